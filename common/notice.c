@@ -1,0 +1,69 @@
+#include "common/notice.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "common/utf8.h"
+
+__attribute__((format(printf, 3, 0))) static void compose(struct notice *notice, const char *code,
+                                                          const char *format, va_list arguments)
+{
+    /* Through a copy, as the arguments may point into `notice` itself. */
+    struct notice composed = {0};
+    snprintf(composed.code, sizeof composed.code, "%s", code);
+    vsnprintf(composed.text, sizeof composed.text, format, arguments);
+    utf8_make_printable(composed.text);
+    *notice = composed;
+}
+
+bool fail(struct notice *notice, const char *code, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    compose(notice, code, format, arguments);
+    va_end(arguments);
+    return false;
+}
+
+static size_t position(const struct notices *list, const char *code)
+{
+    size_t at = 0;
+    while (at < list->count && strcmp(list->items[at].code, code) != 0)
+        at++;
+    return at;
+}
+
+void notices_add(struct notices *list, const char *code, const char *format, ...)
+{
+    size_t at = position(list, code);
+    if (at == NOTICES_MAX)
+        at--;
+    else if (at == list->count)
+        list->count++;
+    va_list arguments;
+    va_start(arguments, format);
+    compose(&list->items[at], code, format, arguments);
+    va_end(arguments);
+}
+
+void notices_merge(struct notices *list, const struct notices *more)
+{
+    for (size_t i = 0; i < more->count; i++)
+        notices_add(list, more->items[i].code, "%s", more->items[i].text);
+}
+
+void notices_remove(struct notices *list, const char *code)
+{
+    size_t at = position(list, code);
+    if (at == list->count)
+        return;
+    list->count--;
+    memmove(&list->items[at], &list->items[at + 1], (list->count - at) * sizeof *list->items);
+}
+
+const struct notice *notices_find(const struct notices *list, const char *code)
+{
+    size_t at = position(list, code);
+    return at < list->count ? &list->items[at] : NULL;
+}

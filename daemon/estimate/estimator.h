@@ -1,0 +1,30 @@
+/* Snapshot in, result out. Use all estimators of a process from one thread at a time. */
+#pragma once
+
+#include "daemon/acquire/snapshot.h"
+#include "daemon/estimate/result.h"
+
+/* A measured IRF as it came, on its own grid and with its own background. */
+struct irf_curve {
+    size_t bins;
+    double *counts;
+    double bin_ns;
+};
+
+/* One channel's selected models, starting values and work space. Make a new one when the
+ * settings, the IRF or the run change. */
+struct estimator;
+
+struct estimator *estimator_create(void);
+void estimator_destroy(struct estimator *estimator);
+
+/* `irf` may be NULL. The models of the call before are kept unless `reselect` is set or there are
+ * none. The arrays of `result` live until the next call. */
+void estimator_update(struct estimator *estimator, const struct estimate_config *config,
+                      const struct snapshot *snapshot, const struct irf_curve *irf, bool reselect,
+                      struct result *result);
+
+/* The snapshot, corrected for pile-up, as an IRF whose `counts` the caller frees. Needs no
+ * estimator, and may be called from any thread. */
+bool irf_from_snapshot(const struct estimate_config *config, const struct snapshot *snapshot,
+                       struct irf_curve *irf, struct notice *error);

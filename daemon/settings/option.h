@@ -1,0 +1,57 @@
+/* The table of options, which yields defaults, validation, `get`, `set` and docs/settings.md. */
+#pragma once
+
+#include <stddef.h>
+
+#include "daemon/settings/settings.h"
+
+enum option_type {
+    OPTION_FLAG,    /* bool */
+    OPTION_INTEGER, /* int64_t */
+    OPTION_WHOLE,   /* double that holds a whole number, so that a keyword can be NAN */
+    OPTION_REAL,    /* double */
+    OPTION_LIST,    /* struct number_list */
+    OPTION_CHOICE,  /* an enum, numbered as `choices` */
+    OPTION_WORD,    /* char[NAME_SIZE], one of `choices` */
+    OPTION_TEXT,    /* char[NAME_SIZE] */
+    OPTION_PATH,    /* char[PATH_SIZE]; never changed by `set` */
+};
+
+/* When a changed value takes effect. */
+enum option_effect {
+    EFFECT_NOW,
+    EFFECT_REOPEN,   /* at once, by reopening the source; the counts are kept */
+    EFFECT_NEXT_RUN, /* at the next `start` */
+    EFFECT_RESTART,  /* only when the daemon starts */
+};
+
+struct option_spec {
+    const char *key;
+    const char *fallback; /* the default, as it would be typed */
+    enum option_type type;
+    size_t offset;
+    double min, max;
+    const char *const *choices; /* ends with NULL */
+    const char *keyword;        /* for numbers: a word such as "auto", stored as NAN */
+    enum option_effect effect;
+    const char *help;
+};
+
+#define OPTION_AT(kind, member) .type = (kind), .offset = offsetof(struct settings, member)
+#define FLAG(member) OPTION_AT(OPTION_FLAG, member)
+#define INTEGER(member, low, high) OPTION_AT(OPTION_INTEGER, member), .min = (low), .max = (high)
+#define WHOLE(member, low, high) OPTION_AT(OPTION_WHOLE, member), .min = (low), .max = (high)
+#define REAL(member, low, high) OPTION_AT(OPTION_REAL, member), .min = (low), .max = (high)
+#define LIST(member, low, high) OPTION_AT(OPTION_LIST, member), .min = (low), .max = (high)
+#define CHOICE(member, names) OPTION_AT(OPTION_CHOICE, member), .choices = (names)
+#define WORD(member, names) OPTION_AT(OPTION_WORD, member), .choices = (names)
+#define TEXT(member) OPTION_AT(OPTION_TEXT, member)
+#define PATH(member) OPTION_AT(OPTION_PATH, member)
+
+/* The table's parts, each ending with a NULL key. */
+extern const struct option_spec daemon_options[], file_options[], estimate_options[],
+    density_options[], sim_options[], device_options[];
+
+/* NULL past the last; NULL if there is no such key. */
+const struct option_spec *option_at(size_t index);
+const struct option_spec *option_by_key(const char *key);

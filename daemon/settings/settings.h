@@ -1,0 +1,52 @@
+/* All settings, as plain data that can be copied. */
+#pragma once
+
+#include "common/notice.h"
+#include "daemon/estimate/config.h"
+#include "drivers/source_config.h"
+
+struct settings {
+    char instrument[NAME_SIZE];
+    struct source_config source;
+    int64_t ring_mib;
+    struct estimate_config estimate;
+    struct file_config irf_file;
+    double irf_channel; /* NAN: the only one, or each channel its own */
+    struct {
+        int64_t interval_ms, reselect_ms;
+        double window_s;
+    } estimator;
+    struct {
+        char publish[PATH_SIZE], control[PATH_SIZE];
+        char secret_key_file[PATH_SIZE], allowed_keys_file[PATH_SIZE];
+        bool allow_insecure;
+    } zmq;
+    struct {
+        char dir[PATH_SIZE];
+        char name[NAME_SIZE];
+        bool on_start;
+        double split_mib;
+        int64_t buffer_mib;
+    } record;
+    struct {
+        char dir[PATH_SIZE];
+        double checkpoint_s;
+    } state;
+};
+
+/* Where a program's settings come from: defaults, then the file, then each `key=value`. */
+struct settings_origin {
+    const char *path; /* NULL: no file */
+    const char **overrides;
+    size_t override_count;
+};
+
+void settings_defaults(struct settings *settings);
+/* One value from its text. A refused value changes nothing. */
+bool settings_set(struct settings *settings, const char *key, const char *value,
+                  struct notice *error);
+/* Refuses values that contradict each other. */
+bool settings_check(const struct settings *settings, struct notice *error);
+/* Reads `origin` over the defaults; settings_check is left to the caller. */
+bool settings_load(struct settings *settings, const struct settings_origin *origin,
+                   struct notice *error);

@@ -1,0 +1,7 @@
+#pragma once
+
+#include "common/values.h"
+
+struct cqt_config {
+    char serial[NAME_SIZE];
+};

@@ -1,0 +1,15 @@
+/* Which file to read, and what it may not state itself. NAN and "" mean not given. */
+#pragma once
+
+#include "common/values.h"
+
+struct file_config {
+    char path[PATH_SIZE];
+    char format[NAME_SIZE]; /* "auto" or a format's name */
+    char column[NAME_SIZE];
+    double bin_ps;
+    double period_ns;
+    double sync_divider;
+    /* The section whose keys settle a doubt, for messages: "source" or "irf". */
+    const char *section;
+};
