@@ -27,3 +27,16 @@ struct response {
     double bin_ns;
     double photons; /* behind `mass`, for its counting noise */
 };
+
+/* All of the following include the delay. Each takes O(bins) for a measured response. */
+
+/* The distribution function. */
+double response_cdf(const struct response *response, double t_ns);
+/* masses[k]: the probability of [start_ns + k step_ns, start_ns + (k + 1) step_ns). */
+void response_masses(const struct response *response, double start_ns, double step_ns, size_t count,
+                     double *masses);
+double response_mean_ns(const struct response *response);
+/* The interval outside which less than about 1e-12 of the probability lies. */
+void response_support(const struct response *response, double *from_ns, double *to_ns);
+/* The mean of exp(-i omega t), with a measured response's masses at the centres of their bins. */
+double _Complex response_transform(const struct response *response, double omega_per_ns);
