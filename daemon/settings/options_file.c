@@ -14,6 +14,8 @@ const struct option_spec file_options[] = {
      .effect = EFFECT_NEXT_RUN, .help = "Laser period, for files that do not state it."},
     {"source.sync_divider", "auto", WHOLE(source.file.sync_divider, 1, 1e6), .keyword = "auto",
      .effect = EFFECT_NEXT_RUN, .help = "Laser pulses per sync record in T2 data."},
+    {"source.tick_ps", "auto", REAL(source.file.tick_ps, 1e-3, 1e9), .keyword = "auto",
+     .effect = EFFECT_NEXT_RUN, .help = "Time step of bare T2 records."},
     {"irf.file", "", PATH(irf_file.path), .help = "The measured IRF, in any format that is read."},
     {"irf.format", "auto", TEXT(irf_file.format), .help = "As `source.format`, for the IRF."},
     {"irf.column", "", TEXT(irf_file.column), .help = "As `source.column`, for the IRF."},

@@ -8,7 +8,10 @@ struct file_config {
     char format[NAME_SIZE]; /* "auto" or a format's name */
     char column[NAME_SIZE];
     double bin_ps;
+    /* For a file that states none while `bin_ps` is not given: an IRF takes the sample's. */
+    double fallback_bin_ps;
     double period_ns;
+    double tick_ps; /* T2 */
     double sync_divider;
     /* The section whose keys settle a doubt, for messages: "source" or "irf". */
     const char *section;

@@ -1,0 +1,177 @@
+/* Chooses the format, and settles what a file states against the settings. */
+#include "drivers/formats/reader.h"
+
+#include <math.h>
+#include <stdarg.h>
+#include <string.h>
+#include <strings.h>
+
+#include "common/memory.h"
+
+/* Headers round their figures, and a laser's rate is measured anew for every run. */
+static const double SAME_WITHIN = 1e-3;
+
+struct format {
+    const char *name;
+    const char *magic; /* what such a file starts with, if anything */
+    bool (*open)(struct reader *reader);
+};
+
+static const struct format formats[] = {
+    {"ptu", "PQTTTR", ptu_open},
+};
+static const struct format bare_records = {"records", NULL, bare_open};
+
+bool reader_refuse(struct reader *reader, const char *code, const char *format, ...)
+{
+    struct notice *error = &reader->input.report->error;
+    char cause[sizeof error->text];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(cause, sizeof cause, format, arguments);
+    va_end(arguments);
+    /* The end of a very long path, so that the cause has room. */
+    const char *name = reader->input.name;
+    size_t cut = strlen(name) > 200 ? strlen(name) - 200 : 0;
+    if (!reader->input.failed)
+        fail(error, code, "%s%s: %s", cut ? "..." : "", name + cut, cause);
+    return false;
+}
+
+void reader_warn(struct reader *reader, const char *code, const char *format, ...)
+{
+    char text[sizeof(struct notice)];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    notices_add(&reader->input.report->warnings, code, "%s", text);
+}
+
+bool reader_header(struct reader *reader, void *bytes, uint64_t size)
+{
+    struct input *input = &reader->input;
+    if (bytes ? input_take(input, bytes, size) == size : input_skip(input, size))
+        return true;
+    return reader_refuse(reader, "bad-header", "the file ends within its header");
+}
+
+bool is_plausible_time(double time)
+{
+    return time >= 1e-6 && time <= 1e12;
+}
+
+static bool contradicts(double given, double stated)
+{
+    return is_plausible_time(stated) && fabs(given - stated) > SAME_WITHIN * stated;
+}
+
+bool reader_settle_bin(struct reader *reader, double *bin_ps, const char *if_unknown)
+{
+    const struct file_config *config = reader->config;
+    if (contradicts(config->bin_ps, *bin_ps))
+        reader_warn(reader, "bin-width-overridden",
+                    "%s.bin_ps is %g, but the file states %g ps. The setting is used; remove it "
+                    "to go by the file.",
+                    config->section, config->bin_ps, *bin_ps);
+    if (config->bin_ps > 0)
+        *bin_ps = config->bin_ps;
+    else if (!is_plausible_time(*bin_ps))
+        *bin_ps = config->fallback_bin_ps;
+    return *bin_ps > 0 ||
+           reader_refuse(reader, "no-bin-width", "the bin width is unknown, as %s; set %s.bin_ps",
+                         if_unknown, config->section);
+}
+
+void reader_settle_period(struct reader *reader, double *period_ns)
+{
+    double given_ns = reader->config->period_ns;
+    if (contradicts(given_ns, *period_ns))
+        reader_warn(reader, "period-overridden",
+                    "source.period_ns is %g, but the file states %g ns. The setting is used; "
+                    "remove it to go by the file.",
+                    given_ns, *period_ns);
+    if (given_ns > 0)
+        *period_ns = given_ns;
+    else if (!is_plausible_time(*period_ns))
+        *period_ns = 0;
+}
+
+static const struct format *format_by_name(const char *name)
+{
+    for (size_t i = 0; i < LENGTH(formats); i++)
+        if (strcasecmp(formats[i].name, name) == 0)
+            return &formats[i];
+    return record_format_by_name(name) ? &bare_records : NULL;
+}
+
+static bool is_automatic(const struct file_config *config)
+{
+    return !config->format[0] || strcasecmp(config->format, "auto") == 0;
+}
+
+bool reader_check(const struct file_config *config, struct notice *error)
+{
+    if (is_automatic(config) || format_by_name(config->format))
+        return true;
+    char names[400] = "auto";
+    for (unsigned i = 0; i < LENGTH(formats) || record_format_at(i - LENGTH(formats)); i++)
+        snprintf(names + strlen(names), sizeof names - strlen(names), ", %s",
+                 i < LENGTH(formats) ? formats[i].name
+                                     : record_format_at(i - LENGTH(formats))->name);
+    return fail(error, "bad-value", "%s.format is \"%s\", but must be one of %s", config->section,
+                config->format, names);
+}
+
+static bool starts_with(struct input *input, const char *magic)
+{
+    size_t size = 0;
+    const unsigned char *bytes = input_peek(input, strlen(magic), &size);
+    return size == strlen(magic) && memcmp(bytes, magic, size) == 0;
+}
+
+static const struct format *format_by_content(struct input *input)
+{
+    for (size_t i = 0; i < LENGTH(formats); i++)
+        if (formats[i].magic && starts_with(input, formats[i].magic))
+            return &formats[i];
+    return NULL;
+}
+
+static bool open_format(struct reader *reader)
+{
+    const struct file_config *config = reader->config;
+    const struct format *format =
+        is_automatic(config) ? format_by_content(&reader->input) : format_by_name(config->format);
+    if (!format)
+        return reader_refuse(reader, "unknown-format", "the format is unknown; set %s.format",
+                             config->section);
+    snprintf(reader->info.format, sizeof reader->info.format, "%s", format->name);
+    if (!format->open(reader) || reader->input.failed)
+        return false;
+    if (!reader->info.records)
+        reader->info.curves = reader->curves;
+    return true;
+}
+
+struct reader *reader_open(const struct file_config *config, struct driver_report *report)
+{
+    if (!reader_check(config, &report->error))
+        return NULL;
+    struct reader *reader = allocate(1, sizeof *reader);
+    reader->config = config;
+    if (input_open(&reader->input, config->path, report) && open_format(reader))
+        return reader;
+    reader_close(reader);
+    return NULL;
+}
+
+void reader_close(struct reader *reader)
+{
+    input_close(&reader->input);
+    for (size_t i = 0; i < CHANNELS_MAX; i++)
+        free(reader->curves[i].counts);
+    free(reader->gaps);
+    free(reader->translation);
+    free(reader);
+}

@@ -1,0 +1,63 @@
+/* What the formats share. Each format's `open` reads a header, and either describes the records
+ * that follow it or fills curves. */
+#pragma once
+
+#include "drivers/formats/input.h"
+
+enum {
+    CURVE_BINS_MAX = 1 << 20,
+    FILE_BINS_MAX = 1 << 22, /* all curves together */
+};
+
+struct recorded_gap {
+    uint64_t before_record, lost_records;
+};
+
+struct reader {
+    struct input input;
+    const struct file_config *config;
+    struct stream_info info;
+
+    uint64_t records;        /* delivered so far */
+    uint64_t stated_records; /* by the header; 0 if it states none */
+    struct recorded_gap *gaps;
+    size_t gap_count, next_gap;
+    /* For records in another layout than the ring's; `translation` is its allocated state. */
+    bool (*translate)(struct reader *reader, struct block *block);
+    void *translation;
+
+    struct curve curves[CHANNELS_MAX];
+};
+
+/* NULL and `report->error` on failure. `config` outlives the reader. */
+struct reader *reader_open(const struct file_config *config, struct driver_report *report);
+enum read_status reader_read(struct reader *reader, struct block *block,
+                             struct driver_report *report);
+void reader_close(struct reader *reader);
+/* Refuses a format that has no such name. */
+bool reader_check(const struct file_config *config, struct notice *error);
+
+/* Sets the report's error, unless a failed read has, and returns false. The sentence follows the
+ * file's name. */
+bool reader_refuse(struct reader *reader, const char *code, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
+void reader_warn(struct reader *reader, const char *code, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
+/* Takes or skips (`bytes` NULL) a part of the header, and refuses a file that ends within it. */
+bool reader_header(struct reader *reader, void *bytes, uint64_t size);
+
+/* Whether a time from a header, in ps or ns, is one that an instrument could have. */
+bool is_plausible_time(double time);
+/* Replace what the file states (anything implausible if nothing) by what the settings say, with a
+ * warning where they differ. An unknown bin width is refused; an unknown period becomes 0. */
+bool reader_settle_bin(struct reader *reader, double *bin_ps, const char *if_unknown);
+void reader_settle_period(struct reader *reader, double *period_ns);
+
+/* The rest of the input is PicoQuant records. `info` holds what the header states about them. */
+bool reader_expect_records(struct reader *reader, int64_t stated_records);
+/* The usual description of records that an instrument wrote; `tick_ns` is T3's sync period. */
+void reader_describe_records(struct reader *reader, const struct record_format *format,
+                             double tick_ns, double bin_ps);
+
+bool ptu_open(struct reader *reader);
+bool bare_open(struct reader *reader);
