@@ -34,3 +34,15 @@ static inline double load_double(const unsigned char *bytes)
     memcpy(&value, &bits, sizeof value);
     return value;
 }
+
+static inline void store_u32(unsigned char *bytes, uint32_t value)
+{
+    for (int i = 0; i < 4; i++)
+        bytes[i] = (unsigned char)(value >> 8 * i);
+}
+
+static inline void store_u64(unsigned char *bytes, uint64_t value)
+{
+    store_u32(bytes, (uint32_t)value);
+    store_u32(bytes + 4, (uint32_t)(value >> 32));
+}

@@ -11,12 +11,12 @@ struct ptu_writer;
 struct ptu_writer *ptu_writer_create(int fd, const struct stream_info *info, struct notice *error);
 bool ptu_writer_append(struct ptu_writer *writer, const uint32_t *words, size_t count,
                        struct notice *error);
-/* The header has room for a fixed number of gaps; continue in a new file when it is used up. */
+/* The header has room for 1500 gaps or more; continue in a new file when it is used up. */
 bool ptu_writer_has_room_for_gap(const struct ptu_writer *writer);
 /* The next record appended is replayed with `after_gap` and `lost_records`. */
 bool ptu_writer_mark_gap(struct ptu_writer *writer, uint64_t lost_records, struct notice *error);
 uint64_t ptu_writer_size_bytes(const struct ptu_writer *writer);
-/* Brings the header up to date and waits for the disk. */
+/* Waits for the disk. */
 bool ptu_writer_flush(struct ptu_writer *writer, struct notice *error);
 /* Flushes, and frees the writer whether or not that worked. */
 bool ptu_writer_close(struct ptu_writer *writer, struct notice *error);

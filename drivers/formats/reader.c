@@ -19,6 +19,7 @@ struct format {
 
 static const struct format formats[] = {
     {"ptu", "PQTTTR", ptu_open},
+    {"arrivals", NULL, arrivals_open},
 };
 static const struct format bare_records = {"records", NULL, bare_open};
 

@@ -61,3 +61,4 @@ void reader_describe_records(struct reader *reader, const struct record_format *
 
 bool ptu_open(struct reader *reader);
 bool bare_open(struct reader *reader);
+bool arrivals_open(struct reader *reader);

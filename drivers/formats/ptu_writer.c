@@ -1,0 +1,207 @@
+#include "drivers/formats/ptu_writer.h"
+
+#include <endian.h>
+#include <errno.h>
+#include <inttypes.h>
+#include <math.h>
+#include <sys/random.h>
+#include <unistd.h>
+
+#include "common/clock.h"
+#include "common/memory.h"
+#include "drivers/formats/bytes.h"
+#include "drivers/formats/ptu_tags.h"
+#include "drivers/formats/tags.h"
+
+_Static_assert(BYTE_ORDER == LITTLE_ENDIAN, "records are written as they lie in memory");
+
+enum {
+    GAP_TABLE_BYTES = TAG_TEXT_MAX,
+    GAP_ENTRY_BYTES = 43, /* two 64-bit numbers, their punctuation and a final zero */
+    HEADER_ROOM = GAP_TABLE_BYTES + 4096,
+};
+
+struct ptu_writer {
+    int fd;
+    uint64_t records;
+    size_t header_bytes, count_at, gaps_at, gap_bytes;
+};
+
+struct header {
+    size_t size;
+    unsigned char bytes[HEADER_ROOM];
+};
+
+/* These return where the value lies in the file. */
+static size_t put_tag(struct header *header, const char *name, uint32_t type, uint64_t value)
+{
+    unsigned char *tag = header->bytes + header->size;
+    snprintf((char *)tag, TAG_NAME_BYTES, "%s", name);
+    store_u32(tag + TAG_NAME_BYTES, UINT32_MAX);
+    store_u32(tag + TAG_NAME_BYTES + 4, type);
+    store_u64(tag + TAG_VALUE_AT, value);
+    header->size += TAG_BYTES;
+    return header->size - sizeof value;
+}
+
+static size_t put_blank_text(struct header *header, const char *name, size_t size)
+{
+    put_tag(header, name, TAG_TEXT, size);
+    header->size += size;
+    return header->size - size;
+}
+
+static void put_text(struct header *header, const char *name, const char *text)
+{
+    size_t size = strlen(text) / 8 * 8 + 8;
+    snprintf((char *)header->bytes + put_blank_text(header, name, size), size, "%s", text);
+}
+
+static void put_real(struct header *header, const char *name, uint32_t type, double value)
+{
+    uint64_t bits;
+    memcpy(&bits, &value, sizeof bits);
+    put_tag(header, name, type, bits);
+}
+
+static void put_identity(struct header *header, const struct stream_info *info)
+{
+    uint16_t random[8] = {0};
+    if (getrandom(random, sizeof random, GRND_NONBLOCK) != sizeof random)
+        store_u64((unsigned char *)random, (uint64_t)(unix_s() * 1e6));
+    char guid[40];
+    snprintf(guid, sizeof guid, "{%04X%04X-%04X-4%03X-%04X-%04X%04X%04X}", random[0], random[1],
+             random[2], random[3] & 0xFFF, (random[4] & 0x3FFF) | 0x8000, random[5], random[6],
+             random[7]);
+    put_text(header, "File_GUID", guid);
+    /* Local time, in days since 30 December 1899. */
+    time_t now = time(NULL);
+    struct tm local = {0};
+    localtime_r(&now, &local);
+    put_real(header, "File_CreatingTime", TAG_DATE,
+             (double)(now + local.tm_gmtoff) / 86400 + 25569);
+    put_text(header, "CreatorSW_Name", "tcspcd");
+    put_text(header, "CreatorSW_Version", TCSPCD_VERSION);
+    put_text(header, "HW_Type", info->device);
+}
+
+static void put_measurement(struct header *header, const struct stream_info *info)
+{
+    bool t2 = record_is_t2(info->records);
+    double sync_ns = t2 ? info->period_ns : info->tick_ns;
+    put_tag(header, "Measurement_Mode", TAG_INTEGER, t2 ? 2 : 3);
+    put_tag(header, "Measurement_SubMode", TAG_INTEGER, 0);
+    put_tag(header, "TTResultFormat_TTTRRecType", TAG_INTEGER, info->records->type);
+    put_tag(header, "TTResultFormat_BitsPerRecord", TAG_INTEGER, 32);
+    put_real(header, "MeasDesc_GlobalResolution", TAG_REAL, info->tick_ns / 1e9);
+    put_real(header, "MeasDesc_Resolution", TAG_REAL,
+             t2 ? info->tick_ns / 1e9 : info->bin_ps / 1e12);
+    put_tag(header, "MeasDesc_BinningFactor", TAG_INTEGER, 1);
+    put_tag(header, "TTResult_SyncRate", TAG_INTEGER,
+            sync_ns > 0 ? (uint64_t)llround(1e9 / sync_ns) : 0);
+    put_tag(header, "HWSync_Divider", TAG_INTEGER, info->sync_divider ? info->sync_divider : 1);
+}
+
+/* The times are here again in the units of `stream_info`, so that a replay is exact to the bit. */
+static void put_recording(struct header *header, const struct stream_info *info)
+{
+    put_tag(header, RECORDING_TAG_VERSION, TAG_INTEGER, RECORDING_VERSION);
+    put_real(header, RECORDING_TAG_TICK, TAG_REAL, info->tick_ns);
+    put_real(header, RECORDING_TAG_BIN, TAG_REAL, info->bin_ps);
+    put_real(header, RECORDING_TAG_PERIOD, TAG_REAL, info->period_ns);
+    put_real(header, RECORDING_TAG_SYNC_BLIND, TAG_REAL, info->sync_blind_ns);
+    put_tag(header, RECORDING_TAG_COUNTS_PULSES, TAG_BOOLEAN, info->counts_pulses);
+    put_tag(header, RECORDING_TAG_SHARED_DEAD_TIME, TAG_BOOLEAN, info->shared_dead_time);
+}
+
+static bool write_failed(struct notice *error)
+{
+    return fail(error, "record-failed", "cannot write the recording: %s", strerror(errno));
+}
+
+static bool write_at(const struct ptu_writer *writer, const void *bytes, size_t size,
+                     uint64_t offset, struct notice *error)
+{
+    for (size_t done = 0; done < size;) {
+        ssize_t count =
+            pwrite(writer->fd, (const char *)bytes + done, size - done, (off_t)(offset + done));
+        if (count < 0 && errno != EINTR)
+            return write_failed(error);
+        done += count > 0 ? (size_t)count : 0;
+    }
+    return true;
+}
+
+struct ptu_writer *ptu_writer_create(int fd, const struct stream_info *info, struct notice *error)
+{
+    struct ptu_writer *writer = allocate(1, sizeof *writer);
+    struct header *header = allocate(1, sizeof *header);
+    static const char preamble[TAG_PREAMBLE_BYTES] = "PQTTTR\0\0"
+                                                     "1.0.00";
+    memcpy(header->bytes, preamble, sizeof preamble);
+    header->size = sizeof preamble;
+    put_identity(header, info);
+    put_measurement(header, info);
+    writer->count_at = put_tag(header, "TTResult_NumberOfRecords", TAG_INTEGER, 0);
+    put_recording(header, info);
+    writer->gaps_at = put_blank_text(header, RECORDING_TAG_GAPS, GAP_TABLE_BYTES);
+    put_tag(header, "Header_End", TAG_EMPTY, 0);
+    writer->fd = fd;
+    writer->header_bytes = header->size;
+    bool written = write_at(writer, header->bytes, header->size, 0, error);
+    free(header);
+    if (written)
+        return writer;
+    close(fd);
+    free(writer);
+    return NULL;
+}
+
+/* The count follows each append, because other readers stop where it says. Ours does not. */
+bool ptu_writer_append(struct ptu_writer *writer, const uint32_t *words, size_t count,
+                       struct notice *error)
+{
+    if (!write_at(writer, words, count * sizeof *words, ptu_writer_size_bytes(writer), error))
+        return false;
+    writer->records += count;
+    unsigned char total[8];
+    store_u64(total, writer->records);
+    return write_at(writer, total, sizeof total, writer->count_at, error);
+}
+
+bool ptu_writer_has_room_for_gap(const struct ptu_writer *writer)
+{
+    return writer->gap_bytes + GAP_ENTRY_BYTES <= GAP_TABLE_BYTES;
+}
+
+bool ptu_writer_mark_gap(struct ptu_writer *writer, uint64_t lost_records, struct notice *error)
+{
+    if (!ptu_writer_has_room_for_gap(writer))
+        return fail(error, "record-failed", "the recording has no room to note another gap");
+    char entry[GAP_ENTRY_BYTES];
+    size_t size = (size_t)snprintf(entry, sizeof entry, "%" PRIu64 ":%" PRIu64 ";", writer->records,
+                                   lost_records);
+    if (!write_at(writer, entry, size, writer->gaps_at + writer->gap_bytes, error))
+        return false;
+    writer->gap_bytes += size;
+    return true;
+}
+
+uint64_t ptu_writer_size_bytes(const struct ptu_writer *writer)
+{
+    return writer->header_bytes + writer->records * sizeof(uint32_t);
+}
+
+bool ptu_writer_flush(struct ptu_writer *writer, struct notice *error)
+{
+    return fdatasync(writer->fd) == 0 || write_failed(error);
+}
+
+bool ptu_writer_close(struct ptu_writer *writer, struct notice *error)
+{
+    bool good = ptu_writer_flush(writer, error);
+    if (close(writer->fd) != 0 && good)
+        good = write_failed(error);
+    free(writer);
+    return good;
+}
