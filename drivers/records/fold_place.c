@@ -1,0 +1,215 @@
+/* Turns held photons into T3 records. */
+#include <math.h>
+
+#include "common/memory.h"
+#include "drivers/records/fold_state.h"
+
+enum {
+    WRAPS_PER_WORD = T3_WRAP - 1,
+    /* Bounds the work for a clock that leaps: a longer pause between photons is shortened. */
+    OVERFLOW_WORDS_MAX = 256,
+};
+
+static const uint32_t OVERFLOW_WORD = 0xFE000000;
+/* How far out of order a device may deliver records of different inputs. */
+static const double DISORDER_NS = 1000;
+
+/* The constants of placing, copied so that they stay in registers. */
+struct grid {
+    double bins_per_unit;
+    int64_t first, span; /* the pulses after a sync that may have photons */
+};
+
+struct position {
+    int64_t pulse;
+    uint32_t bin;
+};
+
+static struct grid grid_of(const struct fold *fold)
+{
+    int64_t first = fold->blank_after, end = fold->divider - fold->blank_before;
+    if (!fold->blank_after) {
+        int64_t slack = (int64_t)fmin(DISORDER_NS / fold_period_ns(fold), T3_WRAP) + 1;
+        first -= slack;
+        end += slack;
+    }
+    return (struct grid){1 / (double)fold->bin_width, first, end - first};
+}
+
+static inline bool grid_holds(const struct grid *grid, int64_t pulse)
+{
+    return (uint64_t)(pulse - grid->first) < (uint64_t)grid->span;
+}
+
+/* Takes the middle of the photon's tick, which keeps rounding away from the edges of bins. */
+static inline struct position locate(const struct grid *grid, uint64_t photon, uint64_t sync,
+                                     double period)
+{
+    double delay = (double)time_between(sync, (photon & -(uint64_t)TICK) | TICK / 2);
+    /* The offset makes truncation round down, for a photon just ahead of its sync. */
+    const int64_t offset = 2 * (int64_t)T3_WRAP;
+    int64_t pulse = (int64_t)(delay / period + (double)offset) - offset;
+    double bin = (delay - (double)pulse * period) * grid->bins_per_unit;
+    return (struct position){pulse, (uint32_t)(int64_t)bin};
+}
+
+static void count_unplaced(struct fold *fold, uint64_t photon)
+{
+    fold->unplaced[photon % TICK]++;
+    fold->sums.unplaced_channels |= UINT64_C(1) << photon % TICK;
+}
+
+/* Room for two words from each held photon and for one long pause. */
+static uint32_t *reserve_words(struct fold *fold)
+{
+    size_t needed =
+        fold->sums.count + 2 * (fold->held.photon_count - fold->held.photon) + OVERFLOW_WORDS_MAX;
+    if (needed > fold->word_capacity) {
+        fold->word_capacity = 2 * needed;
+        fold->words =
+            reallocate(fold->words, fold->sums.count, fold->word_capacity, sizeof *fold->words);
+    }
+    return fold->words + fold->sums.count;
+}
+
+/* For any pulse. One before the last overflow was out of order, and has to stay behind it. */
+static void emit(struct fold *fold, uint64_t photon, int64_t pulse, uint32_t bin)
+{
+    uint32_t *word = reserve_words(fold);
+    pulse = pulse < 0 ? 0 : pulse;
+    int64_t wraps = pulse / T3_WRAP;
+    fold->pulse -= wraps * T3_WRAP;
+    for (int i = 0; i < OVERFLOW_WORDS_MAX && wraps > 0; i++, wraps -= WRAPS_PER_WORD)
+        *word++ = OVERFLOW_WORD | (uint32_t)(wraps < WRAPS_PER_WORD ? wraps : WRAPS_PER_WORD);
+    *word++ = (uint32_t)(photon % TICK) << 25 | bin << 10 | (uint32_t)(pulse % T3_WRAP);
+    fold->sums.count = (size_t)(word - fold->words);
+}
+
+size_t fold_photons_end(const struct held *held, size_t last)
+{
+    size_t low = held->photon, high = held->photon_count;
+    while (low < high) {
+        size_t middle = low + (high - low) / 2;
+        if (held->syncs_before[middle] <= last)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+static void advance(struct fold *fold, size_t last, int64_t intervals, size_t photons)
+{
+    fold->held.sync = last;
+    fold->pulse += intervals * fold->divider;
+    fold->sums.pulses +=
+        (uint64_t)(intervals * (fold->divider - fold->blank_after - fold->blank_before));
+    fold->rhythm.intervals[1] += (uint64_t)intervals;
+    fold->rhythm.photons[1] += photons;
+}
+
+/* The hot loop: no branch in it depends on ordinary data. Stops at `end`, or at a photon that
+ * needs `place_one`. */
+static void place_ordinary(struct fold *fold, const struct grid *shared, size_t end)
+{
+    const struct grid grid = *shared;
+    const uint64_t *syncs = fold->held.syncs, *photons = fold->held.photons;
+    const uint32_t *syncs_before = fold->held.syncs_before;
+    const int64_t divider = fold->divider;
+    const double per_pulse = 1 / (double)divider;
+    const int64_t origin = fold->pulse - (int64_t)(fold->held.sync + 1) * divider;
+    uint32_t *word = reserve_words(fold);
+    uint64_t wrapped = 0;
+    size_t i = fold->held.photon;
+    for (; i < end; i++) {
+        const uint64_t *next = syncs + syncs_before[i];
+        double period = (double)time_between(next[-1], next[0]) * per_pulse;
+        struct position at = locate(&grid, photons[i], next[-1], period);
+        uint64_t pulse = (uint64_t)(origin + syncs_before[i] * divider + at.pulse);
+        uint64_t wraps = pulse / T3_WRAP - wrapped;
+        if (!grid_holds(&grid, at.pulse) || at.bin >= T3_BINS || wraps > WRAPS_PER_WORD)
+            break;
+        wrapped = pulse / T3_WRAP;
+        *word = OVERFLOW_WORD | (uint32_t)wraps;
+        word += wraps != 0;
+        *word++ = (uint32_t)(photons[i] % TICK) << 25 | at.bin << 10 | (uint32_t)(pulse % T3_WRAP);
+    }
+    fold->held.photon = i;
+    fold->pulse -= (int64_t)wrapped * T3_WRAP;
+    fold->sums.count = (size_t)(word - fold->words);
+}
+
+/* Places the first held photon in a stretch of `intervals` that begins at `sync`, which is
+ * `pulses_ahead` of the first held sync. */
+static void place_one(struct fold *fold, const struct grid *grid, uint64_t sync, double period,
+                      int64_t intervals, int64_t pulses_ahead)
+{
+    uint64_t photon = fold->held.photons[fold->held.photon];
+    struct position at = locate(grid, photon, sync, period);
+    /* Pulses around a missing sync are left out as well: a photon there may be why it is missing.
+     */
+    int64_t in_interval = at.pulse;
+    if (at.pulse >= fold->divider && at.pulse < intervals * fold->divider)
+        in_interval %= fold->divider;
+    else if (at.pulse > 0)
+        in_interval -= at.pulse < fold->divider ? 0 : (intervals - 1) * fold->divider;
+    if (grid_holds(grid, in_interval) && at.bin < T3_BINS)
+        emit(fold, photon, fold->pulse + pulses_ahead + at.pulse, at.bin);
+    else
+        count_unplaced(fold, photon);
+    fold->held.photon++;
+}
+
+void fold_place_regular(struct fold *fold, size_t last)
+{
+    struct held *held = &fold->held;
+    struct grid grid = grid_of(fold);
+    size_t end = fold_photons_end(held, last), photons = end - held->photon;
+    fold_check_divider(fold, end);
+    for (place_ordinary(fold, &grid, end); held->photon < end; place_ordinary(fold, &grid, end)) {
+        size_t sync = held->syncs_before[held->photon] - 1;
+        double length = (double)time_between(held->syncs[sync], held->syncs[sync + 1]);
+        place_one(fold, &grid, held->syncs[sync], length * (1 / (double)fold->divider), 1,
+                  (int64_t)(sync - held->sync) * fold->divider);
+    }
+    advance(fold, last, (int64_t)(last - held->sync), photons);
+}
+
+void fold_place_bridged(struct fold *fold, size_t last, int64_t intervals)
+{
+    struct held *held = &fold->held;
+    struct grid grid = grid_of(fold);
+    size_t end = fold_photons_end(held, last), photons = end - held->photon;
+    uint64_t sync = held->syncs[held->sync];
+    double length = (double)time_between(sync, held->syncs[last]);
+    while (held->photon < end)
+        place_one(fold, &grid, sync, length / (double)(intervals * fold->divider), intervals, 0);
+    advance(fold, last, intervals, photons);
+}
+
+void fold_place_final(struct fold *fold)
+{
+    struct held *held = &fold->held;
+    struct grid grid = grid_of(fold);
+    uint64_t sync = held->syncs[held->sync];
+    double period = (double)fold->rhythm.interval / (double)fold->divider;
+    double seen = floor((double)time_between(sync, fold->now + TICK / 2) / period) + 1;
+    int64_t end = (int64_t)fmax(0, fmin(seen, (double)(fold->divider - fold->blank_before)));
+    grid.span = end - grid.first;
+    if (grid.span > 0)
+        while (held->photon < held->photon_count)
+            place_one(fold, &grid, sync, period, 1, 0);
+    if (end > fold->blank_after)
+        fold->sums.pulses += (uint64_t)(end - fold->blank_after);
+    fold_discard(fold, held->sync_count);
+}
+
+void fold_discard(struct fold *fold, size_t last)
+{
+    struct held *held = &fold->held;
+    for (size_t end = fold_photons_end(held, last); held->photon < end; held->photon++) {
+        count_unplaced(fold, held->photons[held->photon]);
+        fold->dropout.photons++;
+    }
+    held->sync = last;
+}
