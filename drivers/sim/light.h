@@ -1,0 +1,42 @@
+/* The photons that reach the detectors, pulse by pulse: fluorescence and dark counts. */
+#pragma once
+
+#include "drivers/sim/delay.h"
+#include "drivers/sim/detector.h"
+
+enum {
+    /* Of all channels together. The room is 30 standard deviations above that mean. */
+    SIM_MEAN_PER_PULSE_MAX = 1000,
+    SIM_PULSE_ROOM = 2000,
+    SIM_GAP_BATCH = 256,
+};
+
+struct sim_light {
+    const struct sim_config *config;
+    struct sim_random random;
+    struct sim_delay delay;
+
+    /* The brightness is constant until `stretch_end`. */
+    bool bursting;
+    uint64_t stretch_end;
+    double pulses_per_photon;
+    double origin_sums[2 * CHANNELS_MAX]; /* each channel's fluorescence, then its dark counts */
+
+    /* A Poisson process along the pulse numbers, whose whole parts are the photons' pulses. */
+    uint64_t pulse;
+    double fraction;
+    bool at_photon;
+    double gaps[SIM_GAP_BATCH];
+    size_t gaps_left;
+
+    struct sim_photon arrivals[SIM_PULSE_ROOM];
+};
+
+/* Mean photons per pulse on all channels, dark counts included. */
+double sim_light_mean(const struct sim_config *config, bool bursting);
+
+void sim_light_init(struct sim_light *light, const struct sim_config *config,
+                    struct sim_random random);
+/* Sends the detector a few thousand photons at most, of pulses before `until`. Returns the first
+ * pulse that is not done. The photons do not depend on how the pulses are split into calls. */
+uint64_t sim_light_shine(struct sim_light *light, struct sim_detector *detector, uint64_t until);
