@@ -1,0 +1,18 @@
+/* What requests and subscriptions share. */
+#pragma once
+
+#include "common/keys.h"
+#include "tools/client/client.h"
+
+struct client {
+    struct client_options options;
+    void *context;
+    bool curve;
+    char server_key[KEY_LENGTH + 1], public_key[KEY_LENGTH + 1], secret_key[KEY_LENGTH + 1];
+};
+
+/* With the client's keys; closing it drops what it has not sent. NULL on failure. */
+void *connection_socket(const struct client *client, int type, struct notice *error);
+bool connection_connect(void *socket, const char *endpoint, struct notice *error);
+/* The next frame as a JSON object, dropping the frames after it. NULL if it is none. */
+json_t *connection_receive_object(void *socket);
