@@ -6,6 +6,10 @@
 #include "daemon/estimate/density/config.h"
 #include "daemon/estimate/response.h"
 
+enum {
+    COMPONENTS_MAX = 4
+};
+
 enum pileup_model {
     PILEUP_AUTO,
     PILEUP_NONE,
@@ -13,21 +17,38 @@ enum pileup_model {
     PILEUP_DEAD_TIME,
 };
 
+/* As in the settings, numbered as the enums; each ends with NULL. */
+extern const char *const pileup_model_names[];
+extern const char *const irf_model_names[];
+
+struct pileup_config {
+    enum pileup_model model;
+    double mu;
+    double dead_time_ns;
+    struct photon_law_config law;
+};
+
+struct irf_config {
+    enum irf_model model;
+    double shift_ns;
+    double fwhm_ns;
+    double tau_ns;
+    double alpha, beta, nu_per_ns, tau_per_ns;
+    double background_counts;
+};
+
+struct fit_config {
+    double components;
+    struct number_list fixed_tau_ns;
+    double start_ns, end_ns;
+    double background_fraction;
+    int64_t curve_points;
+};
+
 struct estimate_config {
-    struct {
-        enum pileup_model model;
-        double mu;
-        double dead_time_ns;
-        struct photon_law_config law;
-    } pileup;
-    struct {
-        enum irf_model model;
-        double tau_ns;
-    } irf;
-    struct {
-        double components;
-        double start_ns, end_ns;
-    } fit;
+    struct pileup_config pileup;
+    struct irf_config irf;
+    struct fit_config fit;
     struct density_config density;
 };
 

@@ -21,6 +21,7 @@ struct observation {
     const struct photon_law_config *law;
 
     struct response response;
+    bool delay_fitted, width_fitted; /* they come from the exponential fit, not the settings */
     double background;       /* counts per bin and unit of exposure */
     double mean_lifetime_ns; /* of the exponential fit, as a time scale; NAN if there is none */
 };

@@ -7,10 +7,6 @@
 #include "common/notice.h"
 #include "daemon/estimate/density/density.h"
 
-enum {
-    COMPONENTS_MAX = 4
-};
-
 struct component {
     double tau_ns, tau_err_ns;
     double fraction, fraction_err; /* share of the photons */

@@ -1,12 +1,49 @@
 /* Options of the pile-up correction, the IRF and the exponential fit. */
 #include "daemon/settings/option.h"
 
-static const char *const pileup_models[] = {"auto", "none", "first-photon", "dead-time", NULL};
-
 const struct option_spec estimate_options[] = {
-    {"pileup.model", "auto", CHOICE(estimate.pileup.model, pileup_models),
-     .help = "How photons are lost."},
-    {"fit.components", "auto", WHOLE(estimate.fit.components, 1, 4), .keyword = "auto",
-     .help = "Number of exponentials."},
+    {"pileup.model", "auto", CHOICE(estimate.pileup.model, pileup_model_names),
+     .help = "How photons are lost; `auto` finds out from the gaps between them."},
+    {"pileup.mu", "auto", REAL(estimate.pileup.mu, 1e-12, 30), .keyword = "auto",
+     .help = "Mean photons per pulse before pile-up, for data that carry no pulse count."},
+    {"pileup.dead_time_ns", "auto", REAL(estimate.pileup.dead_time_ns, 0, 1e9), .keyword = "auto",
+     .help = "How long a photon blinds its channel; `auto` measures it."},
+
+    {"irf.model", "auto", CHOICE(estimate.irf.model, irf_model_names),
+     .help = "`auto` is the measured IRF if there is one, else a fitted Gaussian (none for a list "
+             "of arrivals). `none` fits the tail alone."},
+    {"irf.shift_ns", "auto", REAL(estimate.irf.shift_ns, -1e9, 1e9), .keyword = "auto",
+     .help = "Fixes the shift of a measured IRF, the centre of a Gaussian one or the start of "
+             "the others; `auto` fits it."},
+    {"irf.fwhm_ns", "auto", REAL(estimate.irf.fwhm_ns, 1e-6, 1e9), .keyword = "auto",
+     .help = "Fixes the full width at half maximum of the Gaussian IRF; `auto` fits it."},
+    {"irf.tau_ns", "none", REAL(estimate.irf.tau_ns, 1e-6, 1e9), .keyword = "none",
+     .help = "Mean of the exponential IRF, which starts at time 0."},
+    {"irf.alpha", "2", REAL(estimate.irf.alpha, 1e-9, 1e9),
+     .help = "The bi-exponential IRF is (alpha nu exp(-nu t) - beta tau exp(-tau t)) / "
+             "(alpha - beta). This is the weight of its fall."},
+    {"irf.beta", "1", REAL(estimate.irf.beta, 0, 1e9),
+     .help = "Weight of the rise of the bi-exponential IRF."},
+    {"irf.nu_per_ns", "none", REAL(estimate.irf.nu_per_ns, 1e-9, 1e6), .keyword = "none",
+     .help = "Rate of the fall of the bi-exponential IRF."},
+    {"irf.tau_per_ns", "none", REAL(estimate.irf.tau_per_ns, 1e-9, 1e6), .keyword = "none",
+     .help = "Rate of the rise of the bi-exponential IRF."},
+    {"irf.background_counts", "auto", REAL(estimate.irf.background_counts, 0, 1e15),
+     .keyword = "auto",
+     .help = "Counts per bin to subtract from a measured IRF; `auto` takes its flat floor."},
+
+    {"fit.components", "auto", WHOLE(estimate.fit.components, 1, COMPONENTS_MAX), .keyword = "auto",
+     .help = "Number of exponentials, the fixed ones included."},
+    {"fit.fixed_tau_ns", "", LIST(estimate.fit.fixed_tau_ns, 1e-6, 1e9),
+     .help = "Lifetimes of known components; only their shares are fitted."},
+    {"fit.start_ns", "auto", REAL(estimate.fit.start_ns, 0, 1e12), .keyword = "auto",
+     .help = "Start of the range to fit, after the sync. A start beyond the rise gives a tail fit."},
+    {"fit.end_ns", "auto", REAL(estimate.fit.end_ns, 1e-9, 1e12), .keyword = "auto",
+     .help = "End of the range to fit."},
+    {"fit.background_fraction", "auto", REAL(estimate.fit.background_fraction, 0, 0.999999),
+     .keyword = "auto",
+     .help = "Fixes the flat background's share of the light in the range fitted; `auto` fits it."},
+    {"fit.curve_points", "512", INTEGER(estimate.fit.curve_points, 0, 65536),
+     .help = "Most points in the curves for a display; 0 leaves them out."},
     {0},
 };

@@ -1,0 +1,192 @@
+#include "daemon/estimate/pileup.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+
+#include "daemon/estimate/exposure.h"
+
+__attribute__((format(printf, 4, 5))) static void
+choose(struct pileup *pileup, struct result *result, enum pileup_model model, const char *format,
+       ...)
+{
+    pileup->model = result->pileup.model = model;
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(result->pileup.reason, sizeof result->pileup.reason, format, arguments);
+    va_end(arguments);
+}
+
+static void choose_from_gaps(struct pileup *pileup, const struct snapshot *snapshot,
+                             struct result *result)
+{
+    const struct dead_time *measured = &pileup->measured;
+    double dead_ns = measured->bins * snapshot->bin_ns;
+    double at_least_ns = measured->at_least_bins * snapshot->bin_ns;
+    pileup->dead_bins = measured->bins;
+    switch (measured->finding) {
+    case DEAD_TIME_MEASURED:
+        choose(pileup, result, PILEUP_DEAD_TIME, "The gaps between photons%s begin at %.4g ns.",
+               snapshot->blinding_counts ? " of any channels" : "", dead_ns);
+        result->pileup.dead_time_ns = dead_ns;
+        break;
+    case DEAD_TIME_FIRST_PHOTON:
+        choose(pileup, result, PILEUP_FIRST_PHOTON,
+               "No pulse gives two photons, and no photon blinds the next pulse.");
+        break;
+    case DEAD_TIME_BRACKETED:
+        choose(pileup, result, PILEUP_DEAD_TIME,
+               "The dead time lies between %.3g and %.3g ns, and all of these correct alike.",
+               at_least_ns, dead_ns);
+        notices_add(&result->warnings, "dead-time-unknown",
+                    "The dead time lies between %.3g and %.3g ns: too few photons follow each "
+                    "other at such gaps to say more. The correction does not depend on it. Set "
+                    "pileup.dead_time_ns if you know it.",
+                    at_least_ns, dead_ns);
+        break;
+    case DEAD_TIME_SPARSE:
+        choose(pileup, result, PILEUP_NONE, "Too few short gaps to measure the dead time.");
+        notices_add(&result->warnings, "dead-time-unknown",
+                    "Too few photons follow each other closely to measure the dead time, so "
+                    "pile-up is not corrected. Measure for longer, or set pileup.dead_time_ns.");
+        break;
+    case DEAD_TIME_NO_EDGE:
+        choose(pileup, result, PILEUP_NONE, "The gaps between photons show no dead time.");
+        notices_add(&result->warnings, "dead-time-unknown",
+                    "The gaps between photons go down to zero, which no single detector gives: "
+                    "the times may have been merged or rewritten. Pile-up is not corrected. Set "
+                    "pileup.dead_time_ns if the pulse count is real.");
+        break;
+    }
+}
+
+static void choose_without_pulses(struct pileup *pileup, const struct snapshot *snapshot,
+                                  struct result *result)
+{
+    choose(pileup, result, PILEUP_NONE, "The data carry no pulse count.");
+    notices_add(&result->warnings, "pileup-uncorrected",
+                "The %s no pulse count, so pile-up is not corrected. Set pileup.mu to correct it, "
+                "or pileup.model=none if the count rate was low.",
+                snapshot->from_arrivals ? "arrival times carry" : "data carry");
+}
+
+static void choose_given_dead_time(struct pileup *pileup, const struct pileup_config *config,
+                                   const struct snapshot *snapshot, struct result *result)
+{
+    if (isnan(config->dead_time_ns) || !(snapshot->period_ns > 0)) {
+        choose(pileup, result, PILEUP_NONE, "The dead time or the laser period is unknown.");
+        notices_add(&result->warnings, "pileup-uncorrected",
+                    "Pile-up is not corrected: for these data the dead-time model needs "
+                    "pileup.dead_time_ns and source.period_ns. Set them, or use "
+                    "pileup.model=first-photon.");
+        return;
+    }
+    choose(pileup, result, PILEUP_DEAD_TIME, "Set by pileup.dead_time_ns.");
+    pileup->dead_bins = config->dead_time_ns / snapshot->bin_ns;
+    result->pileup.dead_time_ns = config->dead_time_ns;
+}
+
+static void choose_model(struct pileup *pileup, const struct pileup_config *config,
+                         const struct snapshot *snapshot, bool remeasure, struct result *result)
+{
+    bool dead_time_given = !isnan(config->dead_time_ns);
+    bool has_gaps = snapshot->pulses > 0 && snapshot->period_ns > 0;
+    if (config->model == PILEUP_NONE) {
+        choose(pileup, result, PILEUP_NONE, "Set by pileup.model.");
+    } else if (snapshot->pulses == 0 && isnan(config->mu)) {
+        choose_without_pulses(pileup, snapshot, result);
+    } else if (config->model == PILEUP_FIRST_PHOTON) {
+        choose(pileup, result, PILEUP_FIRST_PHOTON, "Set by pileup.model.");
+    } else if (config->model == PILEUP_AUTO && !dead_time_given && snapshot->pulses == 0) {
+        choose(pileup, result, PILEUP_FIRST_PHOTON, "pileup.mu is set, and no dead time.");
+    } else if (dead_time_given || !has_gaps) {
+        choose_given_dead_time(pileup, config, snapshot, result);
+    } else {
+        uint64_t gaps = snapshot->gaps.sampled;
+        if (remeasure || gaps < pileup->measured_gaps || gaps / 2 >= pileup->measured_gaps) {
+            struct blinding blinding = blinding_of(snapshot, true, &pileup->blinding_storage);
+            pileup->measured = dead_time_measure(snapshot, &blinding);
+            pileup->measured_gaps = gaps;
+        }
+        choose_from_gaps(pileup, snapshot, result);
+    }
+}
+
+/* Returns the sum of counts over exposure. */
+static double expose(const struct pileup *pileup, const struct blinding *blinding, double pulses)
+{
+    double *exposure = pileup->exposure_storage.values;
+    if (pileup->model == PILEUP_FIRST_PHOTON) {
+        exposure_first_photon(blinding, pulses, exposure);
+    } else if (pileup->model == PILEUP_DEAD_TIME) {
+        exposure_dead_time(blinding, pulses, pileup->dead_bins, pileup->bins, exposure);
+    } else {
+        for (size_t k = 0; k < pileup->bins; k++)
+            exposure[k] = pulses;
+    }
+
+    /* A photon proves that the channel was live, whatever a wrong dead time says. */
+    double mu = 0;
+    for (size_t k = 0; k < pileup->bins; k++) {
+        if (pileup->counts[k] > 0) {
+            if (!(exposure[k] > 0))
+                exposure[k] = pileup->counts[k];
+            mu += pileup->counts[k] / exposure[k];
+        }
+    }
+    return mu;
+}
+
+/* The number of pulses under which the counts stand for `mu` photons in each. */
+static double implied_pulses(const struct pileup *pileup, const struct blinding *blinding,
+                             double photons, double mu)
+{
+    if (pileup->model == PILEUP_NONE)
+        return photons / mu;
+    if (pileup->model == PILEUP_FIRST_PHOTON)
+        return blinding->total / -expm1(-mu);
+    double high = photons / mu + blinding->total * ceil(pileup->dead_bins / blinding->period);
+    double low = 0;
+    for (size_t k = 0; k < blinding->bins; k++) {
+        double time = (double)k;
+        low = fmax(low, blinding_until(blinding, time) -
+                            blinding_until(blinding, time - pileup->dead_bins));
+    }
+    for (int round = 0; round < 24; round++) {
+        double middle = (low + high) / 2;
+        if (expose(pileup, blinding, middle) > mu)
+            low = middle;
+        else
+            high = middle;
+    }
+    return high;
+}
+
+void pileup_update(struct pileup *pileup, const struct pileup_config *config,
+                   const struct snapshot *snapshot, bool remeasure, struct result *result)
+{
+    pileup->bins = snapshot->bins;
+    double *counts = buffer_reserve(&pileup->count_storage, snapshot->bins);
+    for (size_t k = 0; k < snapshot->bins; k++)
+        counts[k] = (double)snapshot->counts[k];
+    pileup->counts = counts;
+    pileup->exposure = buffer_reserve(&pileup->exposure_storage, snapshot->bins);
+
+    choose_model(pileup, config, snapshot, remeasure, result);
+    struct blinding blinding =
+        blinding_of(snapshot, pileup->model == PILEUP_DEAD_TIME, &pileup->blinding_storage);
+    if (snapshot->pulses > 0)
+        pileup->pulses = (double)snapshot->pulses;
+    else if (isnan(config->mu))
+        pileup->pulses = 1;
+    else
+        pileup->pulses = implied_pulses(pileup, &blinding, (double)snapshot->photons, config->mu);
+    double mu = expose(pileup, &blinding, pileup->pulses);
+    pileup->mu = snapshot->pulses > 0 ? mu : config->mu;
+}
+
+void pileup_free(struct pileup *pileup)
+{
+    buffer_free(&pileup->count_storage);
+    buffer_free(&pileup->exposure_storage);
+    buffer_free(&pileup->blinding_storage);
+}
