@@ -1,0 +1,19 @@
+"""Client of the tcspcd daemon.
+
+    with tcspcd.Client() as daemon:
+        print(daemon.measure(precision=0.005).lifetime)
+"""
+from .client import Client
+from .connection import DEFAULT_CONTROL, DEFAULT_PUBLISH
+from .errors import (CommandError, DeviceLost, Error, MeasurementError, MeasurementTimeout,
+                     NoReply, ProtocolError, RunInterrupted, Timeout)
+from .messages import (Channel, Component, Curves, Density, Histogram, Irf, Lifetime, Notice,
+                       Phasor, Pileup, Recording, Result, Source, Status)
+
+__all__ = [
+    "Client", "DEFAULT_CONTROL", "DEFAULT_PUBLISH",
+    "CommandError", "DeviceLost", "Error", "MeasurementError", "MeasurementTimeout", "NoReply",
+    "ProtocolError", "RunInterrupted", "Timeout",
+    "Channel", "Component", "Curves", "Density", "Histogram", "Irf", "Lifetime", "Notice",
+    "Phasor", "Pileup", "Recording", "Result", "Source", "Status",
+]

@@ -1,0 +1,211 @@
+"""The daemon's messages as typed records. Fields are named as in docs/protocol.md."""
+from dataclasses import dataclass, field, fields, is_dataclass
+from typing import Any, TypeVar, get_args, get_origin
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import ProtocolError
+
+Json = dict[str, Any]
+Floats = NDArray[np.float64]  # NaN where the message has null
+Record = TypeVar("Record")
+
+
+@dataclass(frozen=True)
+class Notice:
+    code: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Component:
+    tau_ns: float
+    tau_err_ns: float | None
+    fraction: float
+    fraction_err: float | None
+    amplitude: float | None
+    fixed: bool
+
+
+@dataclass(frozen=True)
+class Lifetime:
+    mean_ns: float
+    mean_err_ns: float | None
+    amplitude_mean_ns: float | None
+    amplitude_mean_err_ns: float | None
+    uncorrected_mean_ns: float | None
+    chi2_reduced: float | None
+    background_fraction: float | None
+    start_ns: float | None
+    end_ns: float | None
+    components: list[Component]
+
+
+@dataclass(frozen=True)
+class Pileup:
+    model: str
+    dead_time_ns: float | None
+    reason: str
+
+
+@dataclass(frozen=True)
+class Irf:
+    model: str
+    shift_ns: float | None
+    fwhm_ns: float | None
+
+
+@dataclass(frozen=True)
+class Phasor:
+    g: float
+    s: float
+    frequency_mhz: float
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    t0_ns: float
+    dt_ns: float
+    counts: Floats
+    fit: Floats | None
+    residuals: Floats | None
+    irf: Floats | None
+
+    @property
+    def time_ns(self) -> Floats:
+        """The time of each point after the sync."""
+        return _axis(self.t0_ns, self.dt_ns, len(self.counts))
+
+
+@dataclass(frozen=True, eq=False)
+class Density:
+    method: str
+    model: float | None
+    t0_ns: float
+    dt_ns: float
+    values: Floats
+    lower: Floats | None
+    upper: Floats | None
+
+    @property
+    def time_ns(self) -> Floats:
+        """The time of each point after the excitation."""
+        return _axis(self.t0_ns, self.dt_ns, len(self.values))
+
+
+@dataclass(frozen=True, eq=False)
+class Histogram:
+    channel: int
+    bin_ps: float
+    period_ns: float | None
+    counts: NDArray[np.uint64]
+
+
+@dataclass(frozen=True)
+class Result:
+    instrument: str
+    run: int
+    time: float
+    channel: int
+    final: bool
+    photons: int
+    unplaced_photons: int
+    cycles: int | None
+    duration_s: float | None
+    mu: float | None
+    pileup: Pileup
+    irf: Irf
+    lifetime: Lifetime | None
+    phasor: Phasor | None
+    warnings: list[Notice]
+    curves: Curves | None = field(repr=False, compare=False)
+    density: Density | None = field(repr=False, compare=False)
+    raw: Json = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Source:
+    driver: str
+    format: str | None
+    device: str | None
+    bin_ps: float | None
+    period_ns: float | None
+
+
+@dataclass(frozen=True)
+class Channel:
+    channel: int
+    photons: int
+    rate_hz: float | None
+    irf: str | None
+
+
+@dataclass(frozen=True)
+class Recording:
+    name: str
+    path: str
+    bytes: int
+
+
+@dataclass(frozen=True)
+class Status:
+    instrument: str
+    run: int
+    time: float
+    state: str
+    end_reason: str | None
+    version: str
+    started: float
+    source: Source
+    records: int
+    photons: int
+    markers: int
+    cycles: int | None
+    duration_s: float | None
+    lost_records: int
+    gaps: int
+    delivered_records: int
+    record_rate_hz: float | None
+    photon_rate_hz: float | None
+    sync_rate_hz: float | None
+    channels: list[Channel]
+    ring_fill: float
+    recording: Recording | None
+    warnings: list[Notice]
+    raw: Json = field(repr=False)
+
+    @property
+    def running(self) -> bool:
+        """Whether the run goes on, if only by waiting for a lost device."""
+        return self.state in ("acquiring", "device-lost")
+
+
+def parse(kind: type[Record], message: Json) -> Record:
+    """A record from a message. Fields that this release does not know stay in `raw`."""
+    try:
+        record: Record = _convert(kind, message)
+    except (AttributeError, TypeError, ValueError) as error:
+        raise ProtocolError(f"The daemon's {kind.__name__.lower()} is malformed: {error}") from None
+    return record
+
+
+def _axis(t0_ns: float, dt_ns: float, points: int) -> Floats:
+    return t0_ns + dt_ns * np.arange(points, dtype=np.float64)
+
+
+def _convert(kind: Any, value: Any, name: str = "it") -> Any:
+    arguments = get_args(kind)
+    if type(None) in arguments:
+        return None if value is None else _convert(arguments[0], value, name)
+    if value is None:
+        raise ValueError(f"{name} is missing")
+    if get_origin(kind) is list:
+        return [_convert(arguments[0], item, name) for item in value]
+    if get_origin(kind) is np.ndarray:
+        return np.array(value, dtype=get_args(arguments[1])[0])
+    if is_dataclass(kind):
+        given = {**value, "raw": value}
+        return kind(*(_convert(each.type, given.get(each.name), each.name)
+                      for each in fields(kind)))
+    return float(value) if kind is float else value
