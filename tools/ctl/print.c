@@ -1,0 +1,203 @@
+#include "tools/ctl/print.h"
+
+#include <math.h>
+#include <stdbool.h>
+#include <string.h>
+
+#include "common/memory.h"
+#include "tools/ctl/format.h"
+
+void print_json(FILE *out, const json_t *message)
+{
+    /* Sixteen digits keep a Unix time's microseconds, and do not turn 0.1 into 0.1000...01. */
+    json_dumpf(message, out, JSON_REAL_PRECISION(16));
+    fputc('\n', out);
+}
+
+void print_warnings(FILE *out, const json_t *message)
+{
+    const json_t *warnings = json_object_get(message, "warnings");
+    for (size_t i = 0; i < json_array_size(warnings); i++) {
+        const json_t *warning = json_array_get(warnings, i);
+        fprintf(out, "warning    %s: %s\n", text_at(warning, "code").text,
+                text_at(warning, "text").text);
+    }
+}
+
+/* ", text" if the field has one. */
+static void print_addition(FILE *out, const json_t *object, const char *key)
+{
+    struct phrase phrase = text_at(object, key);
+    if (*phrase.text)
+        fprintf(out, ", %s", phrase.text);
+}
+
+void print_overview(FILE *out, const json_t *status)
+{
+    const json_t *source = json_object_get(status, "source");
+    const json_t *recording = json_object_get(status, "recording");
+    fprintf(out, "state      %s", text_at(status, "state").text);
+    print_addition(out, status, "end_reason");
+    fprintf(out, " (run %.0f, %s s)\n", number_at(status, "run"),
+            format_decimal(number_at(status, "duration_s"), 1).text);
+    fprintf(out, "source     %s", text_at(source, "driver").text);
+    print_addition(out, source, "device");
+    if (number_at(source, "bin_ps") > 0)
+        fprintf(out, ", bins of %.6g ps", number_at(source, "bin_ps"));
+    if (number_at(source, "period_ns") > 0)
+        fprintf(out, ", period %.6g ns", number_at(source, "period_ns"));
+    fprintf(out, "\nphotons    %s at %s; sync %s\n",
+            format_count(number_at(status, "photons")).text,
+            format_scaled(number_at(status, "photon_rate_hz"), "Hz").text,
+            format_scaled(number_at(status, "sync_rate_hz"), "Hz").text);
+    fprintf(out, "records    %s; lost %s; gaps %s; ring %.0f %% full\n",
+            format_count(number_at(status, "records")).text,
+            format_count(number_at(status, "lost_records")).text,
+            format_count(number_at(status, "gaps")).text, 100 * number_at(status, "ring_fill"));
+    if (json_is_object(recording))
+        fprintf(out, "recording  %s, %s\n", text_at(recording, "path").text,
+                format_scaled(number_at(recording, "bytes"), "B").text);
+}
+
+static void print_status(FILE *out, const json_t *request, const json_t *status)
+{
+    (void)request;
+    fprintf(out, "instrument %s\n", text_at(status, "instrument").text);
+    print_overview(out, status);
+    const json_t *channels = json_object_get(status, "channels");
+    for (size_t i = 0; i < json_array_size(channels); i++) {
+        const json_t *channel = json_array_get(channels, i);
+        struct phrase irf = text_at(channel, "irf");
+        fprintf(out, "channel %-2.0f %s at %s%s%s\n", number_at(channel, "channel"),
+                format_count(number_at(channel, "photons")).text,
+                format_scaled(number_at(channel, "rate_hz"), "Hz").text, *irf.text ? "; IRF: " : "",
+                irf.text);
+    }
+    print_warnings(out, status);
+}
+
+static void print_lifetime(FILE *out, const json_t *lifetime)
+{
+    if (!json_is_object(lifetime)) {
+        fprintf(out, "lifetime   none\n");
+        return;
+    }
+    fprintf(out, "lifetime   %s ns; reduced chi-square %s\n",
+            format_measured(lifetime, "mean_ns", "mean_err_ns").text,
+            format_decimal(number_at(lifetime, "chi2_reduced"), 2).text);
+    const json_t *components = json_object_get(lifetime, "components");
+    size_t count = json_array_size(components);
+    for (size_t i = 0; count > 1 && i < count; i++) {
+        const json_t *component = json_array_get(components, i);
+        fprintf(out, "component  %s ns%s; fraction %s\n",
+                format_measured(component, "tau_ns", "tau_err_ns").text,
+                json_is_true(json_object_get(component, "fixed")) ? " (fixed)" : "",
+                format_measured(component, "fraction", "fraction_err").text);
+    }
+}
+
+static void print_result(FILE *out, const json_t *request, const json_t *reply)
+{
+    (void)request;
+    const json_t *result = json_object_get(reply, "result");
+    const json_t *pileup = json_object_get(result, "pileup"), *irf = json_object_get(result, "irf");
+    const json_t *phasor = json_object_get(result, "phasor");
+    fprintf(out, "channel    %.0f (run %.0f%s", number_at(result, "channel"),
+            number_at(result, "run"),
+            json_is_true(json_object_get(result, "final")) ? ", final" : "");
+    print_addition(out, reply, "end_reason");
+    fprintf(out, ")\nphotons    %s in %s s\n", format_count(number_at(result, "photons")).text,
+            format_decimal(number_at(result, "duration_s"), 3).text);
+    print_lifetime(out, json_object_get(result, "lifetime"));
+    fprintf(out, "pile-up    %s", text_at(pileup, "model").text);
+    if (number_at(pileup, "dead_time_ns") > 0)
+        fprintf(out, " of %.4g ns", number_at(pileup, "dead_time_ns"));
+    if (!isnan(number_at(result, "mu")))
+        fprintf(out, "; mu %.4g", number_at(result, "mu"));
+    fprintf(out, "\nIRF        %s", text_at(irf, "model").text);
+    if (number_at(irf, "fwhm_ns") > 0)
+        fprintf(out, ", FWHM %.3g ns", number_at(irf, "fwhm_ns"));
+    fputc('\n', out);
+    if (json_is_object(phasor))
+        fprintf(out, "phasor     g %.4f, s %.4f at %.4g MHz\n", number_at(phasor, "g"),
+                number_at(phasor, "s"), number_at(phasor, "frequency_mhz"));
+    print_warnings(out, result);
+}
+
+static void print_histogram(FILE *out, const json_t *request, const json_t *reply)
+{
+    (void)request;
+    const json_t *counts = json_object_get(reply, "counts");
+    double bin_ns = number_at(reply, "bin_ps") / 1e3;
+    fprintf(out, "time_ns\tcounts\n");
+    for (size_t bin = 0; bin < json_array_size(counts); bin++)
+        fprintf(out, "%.10g\t%.17g\n", (double)bin * bin_ns,
+                json_number_value(json_array_get(counts, bin)));
+}
+
+static void print_setting(FILE *out, const char *key, const json_t *value, const char *remark)
+{
+    char *text = format_setting(value);
+    fprintf(out, "%s%s%s%s\n", key, *key ? " = " : "", text, remark);
+    free(text);
+}
+
+static void print_get(FILE *out, const json_t *request, const json_t *reply)
+{
+    if (json_object_get(request, "key"))
+        print_setting(out, "", json_object_get(reply, "value"), "");
+    json_t *settings = json_object_get(reply, "settings");
+    for (void *at = json_object_iter(settings); at; at = json_object_iter_next(settings, at))
+        print_setting(out, json_object_iter_key(at), json_object_iter_value(at), "");
+}
+
+static void print_set(FILE *out, const json_t *request, const json_t *reply)
+{
+    (void)request;
+    bool later = strcmp(text_at(reply, "applies").text, "next-run") == 0;
+    print_setting(out, text_at(reply, "key").text, json_object_get(reply, "value"),
+                  later ? " (from the next start)" : "");
+}
+
+static void print_run(FILE *out, const json_t *request, const json_t *reply)
+{
+    struct phrase command = text_at(request, "cmd");
+    fprintf(out, "run %.0f %s\n", number_at(reply, "run"),
+            strcmp(command.text, "start") == 0  ? "started"
+            : strcmp(command.text, "stop") == 0 ? "stopped"
+                                                : "cleared");
+}
+
+static void print_record(FILE *out, const json_t *request, const json_t *reply)
+{
+    struct phrase path = text_at(reply, "path");
+    if (json_object_get(request, "name"))
+        fprintf(out, "recording to %s\n", path.text);
+    else
+        fprintf(out, "closed %s\n", *path.text ? path.text : "no recording");
+}
+
+static void print_capture(FILE *out, const json_t *request, const json_t *reply)
+{
+    fprintf(out, "IRF of channel %.0f ", number_at(reply, "channel"));
+    if (json_is_true(json_object_get(request, "clear")))
+        fprintf(out, "forgotten\n");
+    else
+        fprintf(out, "captured from %s photons\n", format_count(number_at(reply, "photons")).text);
+}
+
+void print_reply(FILE *out, const json_t *request, const json_t *reply)
+{
+    static const struct {
+        const char *command;
+        void (*print)(FILE *out, const json_t *request, const json_t *reply);
+    } printers[] = {
+        {"status", print_status}, {"result", print_result}, {"histogram", print_histogram},
+        {"get", print_get},       {"set", print_set},       {"start", print_run},
+        {"stop", print_run},      {"clear", print_run},     {"irf-capture", print_capture},
+        {"record", print_record},
+    };
+    for (size_t i = 0; i < LENGTH(printers); i++)
+        if (strcmp(printers[i].command, text_at(request, "cmd").text) == 0)
+            printers[i].print(out, request, reply);
+}

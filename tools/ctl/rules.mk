@@ -1,0 +1,4 @@
+PROGRAMS += $(BUILD)/tcspcctl
+
+$(BUILD)/tcspcctl: $(call objects,$(wildcard tools/ctl/*.c)) $(CLIENT_OBJECTS) $(CORE)
+	@$(LINK)
