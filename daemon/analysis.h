@@ -1,6 +1,7 @@
 /* The daemon's pipeline on one finite source, at full speed and with no threads or sockets. */
 #pragma once
 
+#include "daemon/acquire/drain.h"
 #include "daemon/estimate/estimator.h"
 #include "daemon/settings/settings.h"
 
@@ -18,9 +19,6 @@ struct analysis {
     struct analysed_channel *channels;
     struct notices warnings;
 };
-
-/* `total_records` is 0 if unknown. */
-typedef void progress_fn(void *context, uint64_t records, uint64_t total_records);
 
 /* `progress` may be NULL. On failure there is nothing to free. */
 bool analysis_run(const struct settings *settings, progress_fn *progress, void *context,

@@ -55,3 +55,27 @@ extern const struct option_spec daemon_options[], file_options[], estimate_optio
 /* NULL past the last; NULL if there is no such key. */
 const struct option_spec *option_at(size_t index);
 const struct option_spec *option_by_key(const char *key);
+/* The key that `key` is probably a slip for, or NULL. */
+const char *option_suggestion(const char *key);
+
+enum {
+    OPTION_TEXT_SIZE = PATH_SIZE
+};
+
+/* False, with `settings` untouched, if `text` is not an allowed value. */
+bool option_parse(const struct option_spec *option, const char *text, struct settings *settings);
+/* The value as it would be typed. */
+void option_format(const struct option_spec *option, const struct settings *settings,
+                   char text[OPTION_TEXT_SIZE]);
+/* The allowed values in words. */
+void option_describe(const struct option_spec *option, char text[OPTION_TEXT_SIZE]);
+bool option_equal(const struct option_spec *option, const struct settings *one,
+                  const struct settings *other);
+void option_copy(const struct option_spec *option, struct settings *to,
+                 const struct settings *from);
+
+static inline const void *option_value(const struct option_spec *option,
+                                       const struct settings *settings)
+{
+    return (const char *)settings + option->offset;
+}

@@ -31,6 +31,7 @@ struct settings {
     struct {
         char dir[PATH_SIZE];
         double checkpoint_s;
+        bool resume;
     } state;
 };
 
@@ -45,6 +46,8 @@ void settings_defaults(struct settings *settings);
 /* One value from its text. A refused value changes nothing. */
 bool settings_set(struct settings *settings, const char *key, const char *value,
                   struct notice *error);
+/* Fills `error`, with a suggestion for a near miss, and returns false. */
+bool settings_unknown_key(const char *key, struct notice *error);
 /* Refuses values that contradict each other. */
 bool settings_check(const struct settings *settings, struct notice *error);
 /* Reads `origin` over the defaults; settings_check is left to the caller. */

@@ -1,0 +1,39 @@
+/* Samples the gaps between photons: all of them at first, then short runs of the stream. Which
+ * records are sampled depends only on their position, so a replay gives the same sample. */
+#pragma once
+
+#include "daemon/acquire/tally.h"
+#include "drivers/records/layout.h"
+
+struct last_photon {
+    int64_t pulse;
+    int32_t bin;
+};
+
+/* Ready when zeroed. */
+struct gap_sampler {
+    uint64_t position; /* records seen */
+    uint64_t run_start;
+    uint64_t photons; /* sampled */
+    uint64_t channels_seen;
+    int64_t overflow_pulses;
+    uint64_t has_last; /* a bit for each valid entry of `last` */
+    struct last_photon last[CHANNELS_MAX], last_of_any;
+};
+
+struct gap_target {
+    const struct record_format *format; /* T3 */
+    double period_bins;
+    bool shared_dead_time;   /* all gaps then go to `gaps[0]` */
+    struct short_gaps *gaps; /* per channel */
+    struct tally *tally;     /* takes the spacing */
+};
+
+void gap_sampler_add(struct gap_sampler *sampler, const struct gap_target *target,
+                     const uint32_t *words, size_t count);
+
+static inline void gap_sampler_break(struct gap_sampler *sampler)
+{
+    sampler->has_last = 0;
+    sampler->overflow_pulses = 0;
+}

@@ -1,0 +1,47 @@
+/* Blocks of records in, sorted arrival times and pulse counts out. For one thread at a time. */
+#pragma once
+
+#include "common/notice.h"
+#include "daemon/acquire/ledger.h"
+#include "drivers/stream_info.h"
+
+struct ingest;
+
+/* 0 for none. */
+struct ingest_limits {
+    double duration_s;
+    uint64_t photons;
+};
+
+enum ingest_limit {
+    LIMIT_NONE,
+    LIMIT_DURATION,
+    LIMIT_PHOTONS,
+};
+
+struct ingest *ingest_create(void);
+void ingest_destroy(struct ingest *ingest);
+
+/* Whether that stream's bins mean the same as those counted so far. */
+bool ingest_can_continue(struct ingest *ingest, const struct stream_info *info);
+/* The following blocks come from this stream; its curves, if any, are counted at once. */
+void ingest_begin_stream(struct ingest *ingest, const struct stream_info *info);
+/* Returns how many words were counted: all, unless a limit was reached. */
+size_t ingest_block(struct ingest *ingest, const struct block *block);
+/* The next block does not continue the last, although nothing was lost. */
+void ingest_break(struct ingest *ingest);
+
+void ingest_clear(struct ingest *ingest);
+/* Takes over `ledger` in place of what was counted. */
+void ingest_restore(struct ingest *ingest, struct ledger *ledger);
+/* A window of a new length starts empty; 0 turns it off. */
+void ingest_set_window(struct ingest *ingest, double window_s);
+void ingest_set_limits(struct ingest *ingest, struct ingest_limits limits);
+enum ingest_limit ingest_limit_reached(const struct ingest *ingest);
+
+/* Up to date until the next block. */
+const struct ledger *ingest_ledger(struct ingest *ingest);
+/* Of the window if there is one, else of the run. Release it with snapshot_free. */
+void ingest_snapshot(struct ingest *ingest, unsigned channel, struct snapshot *snapshot);
+/* Adds what is amiss with the stream. */
+void ingest_warn(struct ingest *ingest, struct notices *warnings);

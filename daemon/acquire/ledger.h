@@ -1,0 +1,38 @@
+/* Everything that a run has counted: what a checkpoint keeps. Empty when zeroed. */
+#pragma once
+
+#include "daemon/acquire/rate_history.h"
+#include "daemon/acquire/tally.h"
+
+struct totals {
+    uint64_t records, photons, markers, undefined_records;
+    uint64_t lost_records, gaps;
+};
+
+/* What the bins mean. A width or period of 0 is unknown. */
+struct time_axis {
+    double bin_ps, period_ns;
+    uint64_t recordable_bins; /* the converter's range */
+    bool counts_pulses, shared_dead_time, from_arrivals;
+};
+
+struct ledger {
+    struct totals totals;
+    struct tally tally;
+    struct time_axis axes[CHANNELS_MAX]; /* they differ only between the curves of a file */
+    struct short_gaps gaps[CHANNELS_MAX];
+    struct rate_history history;
+};
+
+void ledger_destroy(struct ledger *ledger);
+struct ledger *ledger_duplicate(const struct ledger *ledger);
+
+/* A bit for each channel that has photons. */
+uint64_t ledger_channels(const struct ledger *ledger);
+/* The axis of the lowest of them. */
+const struct time_axis *ledger_axis(const struct ledger *ledger);
+
+/* One channel of `tally`, which is the ledger's own or a window's. The rate slices stay empty. */
+void ledger_snapshot(const struct ledger *ledger, const struct tally *tally, unsigned channel,
+                     struct snapshot *snapshot);
+void snapshot_free(struct snapshot *snapshot);

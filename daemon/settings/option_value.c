@@ -1,0 +1,194 @@
+/* An option's value to and from text. */
+#include <inttypes.h>
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+#include <strings.h>
+
+#include "common/memory.h"
+#include "common/text.h"
+#include "daemon/settings/option.h"
+
+union value {
+    bool flag;
+    int choice;
+    int64_t integer;
+    double real;
+    struct number_list list;
+    char text[PATH_SIZE];
+};
+
+static size_t value_size(const struct option_spec *option)
+{
+    static const size_t sizes[] = {
+        [OPTION_FLAG] = sizeof(bool),
+        [OPTION_INTEGER] = sizeof(int64_t),
+        [OPTION_WHOLE] = sizeof(double),
+        [OPTION_REAL] = sizeof(double),
+        [OPTION_LIST] = sizeof(struct number_list),
+        [OPTION_CHOICE] = sizeof(int),
+        [OPTION_WORD] = NAME_SIZE,
+        [OPTION_TEXT] = NAME_SIZE,
+        [OPTION_PATH] = PATH_SIZE,
+    };
+    return sizes[option->type];
+}
+
+static int find_word(const char *const *words, const char *text)
+{
+    for (int i = 0; words[i]; i++)
+        if (strcasecmp(words[i], text) == 0)
+            return i;
+    return -1;
+}
+
+static bool parse_number(const struct option_spec *option, const char *text, double *number)
+{
+    if (!text_to_number(text, number) || *number < option->min || *number > option->max)
+        return false;
+    /* A comma in a whole number groups thousands, and "1,000" must not be read as 1. */
+    bool whole = option->type == OPTION_INTEGER || option->type == OPTION_WHOLE;
+    return !whole || (*number == floor(*number) && !strchr(text, ','));
+}
+
+static bool parse_list(const struct option_spec *option, char *text, struct number_list *list)
+{
+    /* "2,54" may be one number or two. */
+    char *comma = strchr(text, ',');
+    if (comma && comma == strrchr(text, ',') && !strpbrk(text, ". \t"))
+        return false;
+    /* So may the parts of "0,7 3,3". */
+    for (; comma && strpbrk(text, " \t") && !strchr(text, '.'); comma = strchr(comma + 1, ','))
+        if (comma[1] != ' ' && comma[1] != '\t')
+            return false;
+    char *rest;
+    for (char *item = strtok_r(text, ", \t", &rest); item; item = strtok_r(NULL, ", \t", &rest))
+        if (list->count == NUMBER_LIST_MAX ||
+            !parse_number(option, item, &list->values[list->count++]))
+            return false;
+    return list->count > 0 || !*option->fallback || option->keyword;
+}
+
+static bool parse_value(const struct option_spec *option, char *text, union value *value)
+{
+    static const char *const flags[] = {"false", "true", "no", "yes", "off", "on", "0", "1", NULL};
+    bool is_keyword = option->keyword && strcasecmp(text, option->keyword) == 0;
+    double number = NAN;
+    int word;
+    switch (option->type) {
+    case OPTION_FLAG:
+        word = find_word(flags, text);
+        value->flag = word % 2 == 1;
+        return word >= 0;
+    case OPTION_INTEGER:
+        if (!parse_number(option, text, &number))
+            return false;
+        value->integer = (int64_t)number;
+        return true;
+    case OPTION_WHOLE:
+    case OPTION_REAL:
+        value->real = NAN;
+        return is_keyword || parse_number(option, text, &value->real);
+    case OPTION_LIST:
+        return is_keyword || parse_list(option, text, &value->list);
+    case OPTION_CHOICE:
+        value->choice = find_word(option->choices, text);
+        return value->choice >= 0;
+    case OPTION_WORD:
+        word = find_word(option->choices, text);
+        return word >= 0 && snprintf(value->text, NAME_SIZE, "%s", option->choices[word]) > 0;
+    default:
+        return (size_t)snprintf(value->text, PATH_SIZE, "%s", text) < value_size(option);
+    }
+}
+
+bool option_parse(const struct option_spec *option, const char *text, struct settings *settings)
+{
+    union value value;
+    memset(&value, 0, sizeof value);
+    char *copy = duplicate(text, strlen(text) + 1, 1);
+    bool valid = parse_value(option, option->type == OPTION_PATH ? copy : text_trim(copy), &value);
+    free(copy);
+    if (valid)
+        memcpy((char *)settings + option->offset, &value, value_size(option));
+    return valid;
+}
+
+static void append(char text[OPTION_TEXT_SIZE], const char *separator, const char *word)
+{
+    size_t used = strlen(text);
+    snprintf(text + used, OPTION_TEXT_SIZE - used, "%s%s", used ? separator : "", word);
+}
+
+static void append_number(char text[OPTION_TEXT_SIZE], double number)
+{
+    char digits[32];
+    snprintf(digits, sizeof digits, "%.15g", number);
+    append(text, ", ", digits);
+}
+
+void option_format(const struct option_spec *option, const struct settings *settings,
+                   char text[OPTION_TEXT_SIZE])
+{
+    union value value;
+    memcpy(&value, option_value(option, settings), value_size(option));
+    text[0] = '\0';
+    switch (option->type) {
+    case OPTION_FLAG:
+        append(text, "", value.flag ? "true" : "false");
+        break;
+    case OPTION_INTEGER:
+        snprintf(text, OPTION_TEXT_SIZE, "%" PRId64, value.integer);
+        break;
+    case OPTION_WHOLE:
+    case OPTION_REAL:
+        if (!isnan(value.real))
+            append_number(text, value.real);
+        break;
+    case OPTION_LIST:
+        for (size_t i = 0; i < value.list.count; i++)
+            append_number(text, value.list.values[i]);
+        break;
+    case OPTION_CHOICE:
+        append(text, "", option->choices[value.choice]);
+        break;
+    default:
+        append(text, "", value.text);
+    }
+    if (!text[0] && option->keyword)
+        append(text, "", option->keyword);
+}
+
+void option_describe(const struct option_spec *option, char text[OPTION_TEXT_SIZE])
+{
+    text[0] = '\0';
+    if (option->type == OPTION_FLAG) {
+        append(text, "", "true, false");
+    } else if (option->choices) {
+        for (const char *const *choice = option->choices; *choice; choice++)
+            append(text, ", ", *choice);
+    } else if (option->type == OPTION_TEXT || option->type == OPTION_PATH) {
+        snprintf(text, OPTION_TEXT_SIZE, "text of up to %zu bytes", value_size(option) - 1);
+    } else {
+        const char *what = option->type == OPTION_REAL   ? "a number"
+                           : option->type == OPTION_LIST ? "a list like '1.5, 2' of numbers"
+                                                         : "a whole number";
+        snprintf(text, OPTION_TEXT_SIZE, "%s%s%s from %.9g to %.9g",
+                 option->keyword ? option->keyword : "", option->keyword ? ", or " : "", what,
+                 option->min, option->max);
+    }
+}
+
+bool option_equal(const struct option_spec *option, const struct settings *one,
+                  const struct settings *other)
+{
+    char texts[2][OPTION_TEXT_SIZE];
+    option_format(option, one, texts[0]);
+    option_format(option, other, texts[1]);
+    return strcmp(texts[0], texts[1]) == 0;
+}
+
+void option_copy(const struct option_spec *option, struct settings *to, const struct settings *from)
+{
+    memmove((char *)to + option->offset, option_value(option, from), value_size(option));
+}

@@ -1,0 +1,33 @@
+/* The time that a stream of records has covered, in ticks of its macro clock, gaps left out. */
+#pragma once
+
+#include "drivers/records/survey.h"
+
+struct record_clock {
+    const struct record_format *format;
+    survey_fn *survey;
+    /* Up to and including the last event's tick. */
+    int64_t elapsed_ticks;
+    /* Where the last overflow lies on that scale. Negative just after a break. */
+    int64_t overflow_ticks;
+    bool broken;
+};
+
+/* Time stands still from here on, so that no stream can make it wrap. */
+#define RECORD_CLOCK_END ((int64_t)1 << 62)
+
+void record_clock_start(struct record_clock *clock, const struct record_format *format);
+/* The next record does not continue the last; no time passes between them. */
+void record_clock_break(struct record_clock *clock);
+
+/* Takes records from the front of `words`, at most SURVEY_WORDS_MAX, none beyond `limit_ticks`,
+ * and no more than hold `limit_photons` (at least 1). Returns how many, which `survey` describes.
+ * If the time limit stops it, `elapsed_ticks` is that limit. */
+size_t record_clock_advance(struct record_clock *clock, const uint32_t *words, size_t count,
+                            int64_t limit_ticks, uint64_t limit_photons, struct survey *survey);
+
+static inline int64_t ticks_of(double time_s, double tick_ns)
+{
+    double ticks = time_s * 1e9 / tick_ns + 0.5;
+    return ticks >= 0 && ticks < (double)RECORD_CLOCK_END ? (int64_t)ticks : INT64_MAX;
+}

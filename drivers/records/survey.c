@@ -1,0 +1,77 @@
+#include "drivers/records/survey.h"
+
+#define INLINED static inline __attribute__((always_inline))
+
+/* Branch-free, with masks of all ones, so that each instruction set's compiler vectorises it. */
+INLINED struct survey survey_layout(const uint32_t *words, size_t count, bool picoharp, bool t2,
+                                    uint32_t count_mask)
+{
+    uint32_t overflows_low = 0, overflows_high = 0, photons = 0, markers = 0, defined = 0, bits = 0;
+    for (size_t i = 0; i < count; i++) {
+        uint32_t word = words[i];
+        uint32_t top = word >> (picoharp ? 28 : 25);
+        uint32_t marker_bits = word & (t2 ? 0xF : 0x0FFF0000);
+        uint32_t photon = -(uint32_t)(picoharp ? top - 1 < 4 : top < 64);
+        uint32_t overflow = -(uint32_t)(picoharp ? (top == 15) & (marker_bits == 0) : top == 127);
+        uint32_t marker = -(uint32_t)(picoharp ? (top == 15) & (marker_bits != 0) : top - 65 < 15);
+        uint32_t sync = -(uint32_t)(t2 & (top == (picoharp ? 0 : 64)));
+        uint32_t stands_for = word & count_mask;
+        stands_for = (stands_for > 1 ? stands_for : 1) & overflow;
+        /* In two halves, as T2's counts could overflow a 32-bit lane. */
+        overflows_low += t2 ? stands_for & 0xFFFF : stands_for;
+        overflows_high += t2 ? stands_for >> 16 : 0;
+        photons -= photon;
+        markers -= marker;
+        defined -= overflow | sync;
+        bits |= word & photon;
+    }
+    return (struct survey){overflows_low + ((uint64_t)overflows_high << 16), photons, markers,
+                           (uint32_t)count - photons - markers - defined, bits};
+}
+
+INLINED struct survey survey_any(const struct record_format *format, const uint32_t *words,
+                                 size_t count)
+{
+    uint32_t count_mask = format->counted ? format->wrap_ticks - 1 : 0;
+    switch (format->layout) {
+    case LAYOUT_PICOHARP_T3:
+        return survey_layout(words, count, true, false, 0);
+    case LAYOUT_PICOHARP_T2:
+        return survey_layout(words, count, true, true, 0);
+    case LAYOUT_GENERIC_T3:
+        return survey_layout(words, count, false, false, count_mask);
+    default:
+        return survey_layout(words, count, false, true, count_mask);
+    }
+}
+
+static struct survey survey_portable(const struct record_format *format, const uint32_t *words,
+                                     size_t count)
+{
+    return survey_any(format, words, count);
+}
+
+#ifdef __x86_64__
+__attribute__((target("avx2"))) static struct survey
+survey_avx2(const struct record_format *format, const uint32_t *words, size_t count)
+{
+    return survey_any(format, words, count);
+}
+
+__attribute__((target("avx512f"))) static struct survey
+survey_avx512(const struct record_format *format, const uint32_t *words, size_t count)
+{
+    return survey_any(format, words, count);
+}
+#endif
+
+survey_fn *survey_implementation(unsigned index)
+{
+#ifdef __x86_64__
+    if (__builtin_cpu_supports("avx512f") && index-- == 0)
+        return survey_avx512;
+    if (__builtin_cpu_supports("avx2") && index-- == 0)
+        return survey_avx2;
+#endif
+    return index == 0 ? survey_portable : NULL;
+}
