@@ -25,7 +25,7 @@ struct ingest {
 
     struct stream_info info;
     struct record_clock clock;
-    struct fold *fold;             /* T2 only */
+    struct fold *fold;              /* T2 only */
     const struct record_format *t3; /* what is counted: the stream's records, or the fold's */
     struct bin_counter *counter;
     struct gap_sampler sampler;
@@ -63,8 +63,12 @@ static struct time_axis stream_axis(const struct stream_info *info, const struct
 {
     bool t2 = record_is_t2(info->records);
     struct time_axis axis = {
-        .bin_ps = !t2 ? info->bin_ps : fold ? fold_bin_ps(fold) : 0,
-        .period_ns = !t2 ? info->period_ns : fold ? fold_period_ns(fold) : 0,
+        .bin_ps = !t2    ? info->bin_ps
+                  : fold ? fold_bin_ps(fold)
+                         : 0,
+        .period_ns = !t2    ? info->period_ns
+                     : fold ? fold_period_ns(fold)
+                            : 0,
         .counts_pulses = info->counts_pulses,
         .shared_dead_time = info->shared_dead_time,
     };

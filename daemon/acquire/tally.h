@@ -1,4 +1,5 @@
-/* All that was counted in a stretch of the stream. Stretches add and subtract. Empty when zeroed. */
+/* All that was counted in a stretch of the stream. Stretches add and subtract. Empty when zeroed.
+ */
 #pragma once
 
 #include "common/values.h"

@@ -7,6 +7,7 @@
 
 json_t *result_to_json(const struct result *result);
 json_t *notices_to_json(const struct notices *notices);
+json_t *count_to_json(uint64_t count);
 json_t *counts_to_json(const uint64_t *counts, size_t bins);
 /* null for NAN and infinities. */
 json_t *number_to_json(double value);
