@@ -26,6 +26,9 @@ bool text_reader_line(struct text_reader *reader, char **line, struct notice *er
 /* All lines left, each ending in '\n', allocated. NULL also if they exceed `limit_bytes`. */
 char *text_reader_rest(struct text_reader *reader, size_t limit_bytes, struct notice *error);
 
+/* Whether a file that starts with these bytes is text. */
+bool text_is_likely(const unsigned char *bytes, size_t size);
+
 /* A whole file, as text_reader_rest gives it. */
 char *text_read_file(const char *path, size_t limit_bytes, struct notice *error);
 

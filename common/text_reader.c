@@ -52,25 +52,43 @@ void text_reader_destroy(struct text_reader *reader)
     free(reader);
 }
 
-static void detect_encoding(struct text_reader *reader)
+static enum encoding encoding_of(const unsigned char *bytes, size_t size, size_t *mark_size)
 {
-    const unsigned char *bytes = reader->bytes;
-    reader->encoding = ENCODING_BYTES;
-    if (reader->size >= 3 && memcmp(bytes, "\xEF\xBB\xBF", 3) == 0) {
-        reader->at = 3;
-    } else if (reader->size >= 2 && bytes[0] >= 0xFE && bytes[0] + bytes[1] == 0xFE + 0xFF) {
-        reader->encoding = bytes[0] == 0xFF ? ENCODING_UTF16_LITTLE : ENCODING_UTF16_BIG;
-        reader->at = 2;
-    } else {
-        /* Without a mark, UTF-16 shows by the zero half of its Latin characters. */
-        size_t zeros[2] = {0};
-        for (size_t i = 0; i < reader->size; i++)
-            zeros[i % 2] += bytes[i] == 0;
-        if (4 * zeros[1] > reader->size)
-            reader->encoding = ENCODING_UTF16_LITTLE;
-        else if (4 * zeros[0] > reader->size)
-            reader->encoding = ENCODING_UTF16_BIG;
+    *mark_size = size >= 3 && memcmp(bytes, "\xEF\xBB\xBF", 3) == 0 ? 3 : 0;
+    if (size >= 2 && bytes[0] + bytes[1] == 0xFE + 0xFF) {
+        *mark_size = 2;
+        return bytes[0] == 0xFF ? ENCODING_UTF16_LITTLE : ENCODING_UTF16_BIG;
     }
+    /* Without a mark, UTF-16 shows by the zero half of its Latin characters. */
+    size_t zeros[2] = {0};
+    for (size_t i = 0; i < size; i++)
+        zeros[i % 2] += bytes[i] == 0;
+    if (4 * zeros[0] > size)
+        return ENCODING_UTF16_BIG;
+    return 4 * zeros[1] > size ? ENCODING_UTF16_LITTLE : ENCODING_BYTES;
+}
+
+static int unit_at(const unsigned char *bytes, enum encoding encoding)
+{
+    if (encoding == ENCODING_BYTES)
+        return bytes[0];
+    return encoding == ENCODING_UTF16_BIG ? bytes[0] << 8 | bytes[1] : bytes[1] << 8 | bytes[0];
+}
+
+static size_t unit_size(enum encoding encoding)
+{
+    return encoding == ENCODING_BYTES ? 1 : 2;
+}
+
+bool text_is_likely(const unsigned char *bytes, size_t size)
+{
+    size_t at = 0, controls = 0;
+    enum encoding encoding = encoding_of(bytes, size, &at);
+    for (; at + unit_size(encoding) <= size; at += unit_size(encoding)) {
+        int unit = unit_at(bytes + at, encoding);
+        controls += unit < '\t' || (unit > '\r' && unit < DOS_END_OF_FILE);
+    }
+    return controls <= size / 1024;
 }
 
 /* A byte or a UTF-16 code unit. */
@@ -83,15 +101,13 @@ static int next_unit(struct text_reader *reader, struct notice *error)
         reader->at = 0;
         reader->size = (size_t)size;
         if (reader->encoding == ENCODING_UNSEEN)
-            detect_encoding(reader);
+            reader->encoding = encoding_of(reader->bytes, reader->size, &reader->at);
     }
-    int first = reader->bytes[reader->at++];
-    if (reader->encoding == ENCODING_BYTES)
-        return first;
-    if (reader->at == reader->size)
+    size_t at = reader->at;
+    if (at + unit_size(reader->encoding) > reader->size)
         return UNIT_END;
-    int second = reader->bytes[reader->at++];
-    return reader->encoding == ENCODING_UTF16_BIG ? first << 8 | second : second << 8 | first;
+    reader->at += unit_size(reader->encoding);
+    return unit_at(reader->bytes + at, reader->encoding);
 }
 
 static size_t put_utf8(char *out, uint32_t point)

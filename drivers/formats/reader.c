@@ -7,6 +7,7 @@
 #include <strings.h>
 
 #include "common/memory.h"
+#include "common/text.h"
 
 /* Headers round their figures, and a laser's rate is measured anew for every run. */
 static const double SAME_WITHIN = 1e-3;
@@ -18,7 +19,9 @@ struct format {
 };
 
 static const struct format formats[] = {
-    {"ptu", "PQTTTR", ptu_open},
+    {"ptu", "PQTTTR", ptu_open},       {"phu", "PQHISTO", phu_open},
+    {"pt3", "PicoHarp 300", pt3_open}, {"ht3", "HydraHarp", ht3_open},
+    {"spc", NULL, spc_open},           {"text", NULL, table_open},
     {"arrivals", NULL, arrivals_open},
 };
 static const struct format bare_records = {"records", NULL, bare_open};
@@ -60,6 +63,13 @@ bool reader_header(struct reader *reader, void *bytes, uint64_t size)
 bool is_plausible_time(double time)
 {
     return time >= 1e-6 && time <= 1e12;
+}
+
+double round_to_digits(double value, int digits)
+{
+    char text[40];
+    snprintf(text, sizeof text, "%.*g", digits, value);
+    return strtod(text, NULL);
 }
 
 static bool contradicts(double given, double stated)
@@ -124,19 +134,24 @@ bool reader_check(const struct file_config *config, struct notice *error)
                 config->format, names);
 }
 
-static bool starts_with(struct input *input, const char *magic)
+/* With its final zero, which tells a magic from a title that names the instrument. */
+static bool has_magic(struct input *input, const struct format *format)
 {
-    size_t size = 0;
-    const unsigned char *bytes = input_peek(input, strlen(magic), &size);
-    return size == strlen(magic) && memcmp(bytes, magic, size) == 0;
+    size_t size = 0, wanted = strlen(format->magic) + 1;
+    const unsigned char *bytes = input_peek(input, wanted, &size);
+    return size == wanted && memcmp(bytes, format->magic, size) == 0;
 }
 
 static const struct format *format_by_content(struct input *input)
 {
     for (size_t i = 0; i < LENGTH(formats); i++)
-        if (formats[i].magic && starts_with(input, formats[i].magic))
+        if (formats[i].magic && has_magic(input, &formats[i]))
             return &formats[i];
-    return NULL;
+    size_t size = 0;
+    const unsigned char *bytes = input_peek(input, INPUT_PEEK_MAX, &size);
+    if (text_is_likely(bytes, size))
+        return format_by_name("text");
+    return spc_recognises(bytes, size) ? format_by_name("spc") : NULL;
 }
 
 static bool open_format(struct reader *reader)
@@ -144,9 +159,17 @@ static bool open_format(struct reader *reader)
     const struct file_config *config = reader->config;
     const struct format *format =
         is_automatic(config) ? format_by_content(&reader->input) : format_by_name(config->format);
+    if (input_left(&reader->input) == 0)
+        return reader_refuse(reader, "no-data", "it is empty");
     if (!format)
-        return reader_refuse(reader, "unknown-format", "the format is unknown; set %s.format",
+        return reader_refuse(reader, "unknown-format",
+                             "the format is unknown: it is no PTU, PHU, PT3, HT3 or text file, and "
+                             "no SPC file of the SPC-130 to SPC-830 layout; for bare records, name "
+                             "their layout in %s.format",
                              config->section);
+    if (format->magic && !has_magic(&reader->input, format))
+        return reader_refuse(reader, "unknown-format", "this is no %s file; set %s.format=auto",
+                             format->name, config->section);
     snprintf(reader->info.format, sizeof reader->info.format, "%s", format->name);
     if (!format->open(reader) || reader->input.failed)
         return false;

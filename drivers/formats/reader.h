@@ -22,7 +22,8 @@ struct reader {
     uint64_t stated_records; /* by the header; 0 if it states none */
     struct recorded_gap *gaps;
     size_t gap_count, next_gap;
-    /* For records in another layout than the ring's; `translation` is its allocated state. */
+    /* For records in another layout than the ring's. Fills the block, and says whether it holds
+     * records back for the next. `translation` is its allocated state. */
     bool (*translate)(struct reader *reader, struct block *block);
     void *translation;
 
@@ -48,6 +49,8 @@ bool reader_header(struct reader *reader, void *bytes, uint64_t size);
 
 /* Whether a time from a header, in ps or ns, is one that an instrument could have. */
 bool is_plausible_time(double time);
+/* Without the last digits' noise, so that 0.025 ns is 25 ps. */
+double round_to_digits(double value, int digits);
 /* Replace what the file states (anything implausible if nothing) by what the settings say, with a
  * warning where they differ. An unknown bin width is refused; an unknown period becomes 0. */
 bool reader_settle_bin(struct reader *reader, double *bin_ps, const char *if_unknown);
@@ -59,6 +62,15 @@ bool reader_expect_records(struct reader *reader, int64_t stated_records);
 void reader_describe_records(struct reader *reader, const struct record_format *format,
                              double tick_ns, double bin_ps);
 
+/* Notes how many the header announces and the file holds. */
+void reader_count_records(struct reader *reader, int64_t stated_records);
+
 bool ptu_open(struct reader *reader);
+bool phu_open(struct reader *reader);
+bool pt3_open(struct reader *reader);
+bool ht3_open(struct reader *reader);
+bool spc_open(struct reader *reader);
+bool spc_recognises(const unsigned char *bytes, size_t size);
+bool table_open(struct reader *reader);
 bool bare_open(struct reader *reader);
 bool arrivals_open(struct reader *reader);

@@ -70,12 +70,16 @@ static bool settle_t3(struct reader *reader)
 
 bool reader_expect_records(struct reader *reader, int64_t stated_records)
 {
+    reader_count_records(reader, stated_records);
+    return record_is_t2(reader->info.records) ? settle_t2(reader) : settle_t3(reader);
+}
+
+void reader_count_records(struct reader *reader, int64_t stated_records)
+{
     struct input *input = &reader->input;
-    if (!(record_is_t2(reader->info.records) ? settle_t2(reader) : settle_t3(reader)))
-        return false;
     reader->stated_records = stated_records > 0 ? (uint64_t)stated_records : 0;
     if (!input->is_file)
-        return true;
+        return;
     /* A power cut or a copy can leave zeros at the end, and each would read as a photon. */
     if (reader->stated_records < input_left(input) / WORD_BYTES) {
         uint64_t dropped =
@@ -86,7 +90,6 @@ bool reader_expect_records(struct reader *reader, int64_t stated_records)
                         dropped);
     }
     reader->info.total_records = input_left(input) / WORD_BYTES;
-    return true;
 }
 
 bool bare_open(struct reader *reader)
@@ -158,8 +161,9 @@ enum read_status reader_read(struct reader *reader, struct block *block,
     if (!reader->info.records)
         return READ_END;
     reader->input.report = report;
-    bool done = reader->translate ? reader->translate(reader, block) : copy_records(reader, block);
-    if (!done || reader->input.failed)
+    if (reader->translate && reader->translate(reader, block))
+        return READ_OK;
+    if ((!reader->translate && !copy_records(reader, block)) || reader->input.failed)
         return READ_FAILED;
     if (input_left(&reader->input) >= WORD_BYTES || gap_due(reader, 0))
         return READ_OK;
