@@ -1,0 +1,155 @@
+#include "drivers/picoquant/library.h"
+
+#include <dlfcn.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "common/clock.h"
+#include "common/memory.h"
+
+enum {
+    USB_COMMAND_FAILED = -36,
+    USB_READ_FAILED = -37,
+};
+
+static const double RETRY_PAUSE_S = 0.1;
+
+#define SYMBOL(name)                                                                               \
+    {                                                                                              \
+#name, offsetof(struct pq_functions, name)                                                 \
+    }
+
+static const struct {
+    const char *name;
+    size_t offset;
+} symbols[] = {
+    SYMBOL(GetLibraryVersion),
+    SYMBOL(GetErrorString),
+    SYMBOL(OpenDevice),
+    SYMBOL(CloseDevice),
+    SYMBOL(Initialize),
+    SYMBOL(GetHardwareInfo),
+    SYMBOL(GetBaseResolution),
+    SYMBOL(GetNumOfInputChannels),
+    SYMBOL(Calibrate),
+    SYMBOL(EnableRouting),
+    SYMBOL(SetSyncDiv),
+    SYMBOL(SetSyncTrgMode),
+    SYMBOL(SetInputTrgMode),
+    SYMBOL(SetSyncEdgeTrg),
+    SYMBOL(SetInputEdgeTrg),
+    SYMBOL(SetSyncCFD),
+    SYMBOL(SetInputCFD),
+    SYMBOL(SetSyncChannelOffset),
+    SYMBOL(SetSyncOffset),
+    SYMBOL(SetInputChannelOffset),
+    SYMBOL(SetInputChannelEnable),
+    SYMBOL(SetBinning),
+    SYMBOL(SetOffset),
+    SYMBOL(GetResolution),
+    SYMBOL(GetSyncRate),
+    SYMBOL(GetSyncPeriod),
+    SYMBOL(GetCountRate),
+    SYMBOL(GetAllCountRates),
+    SYMBOL(StartMeas),
+    SYMBOL(StopMeas),
+    SYMBOL(CTCStatus),
+    SYMBOL(GetFlags),
+    SYMBOL(ReadFiFo),
+    SYMBOL(GetWarnings),
+    SYMBOL(GetWarningsText),
+};
+_Static_assert(LENGTH(symbols) * sizeof(void *) == sizeof(struct pq_functions),
+               "every function is looked up");
+
+/* False if it cannot be loaded, or belongs to another model. */
+static bool bind_functions(struct pq_device *device, const char *path)
+{
+    void *handle = dlopen(path, RTLD_NOW | RTLD_LOCAL | RTLD_NODELETE);
+    if (!handle)
+        return false;
+    for (size_t i = 0; i < LENGTH(symbols); i++) {
+        char name[PQ_TEXT_SIZE];
+        snprintf(name, sizeof name, "%s%s", device->model->prefix, symbols[i].name);
+        void *address = dlsym(handle, name);
+        memcpy((char *)&device->call + symbols[i].offset, &address, sizeof address);
+    }
+    dlclose(handle);
+    dlerror();
+    snprintf(device->library, sizeof device->library, "%s", path);
+    return device->call.GetLibraryVersion && device->call.OpenDevice && device->call.CloseDevice;
+}
+
+static bool check_version(struct pq_device *device)
+{
+    const struct pq_model *model = device->model;
+    memset(device->version, 0, sizeof device->version);
+    device->call.GetLibraryVersion(device->version);
+    long major = strtol(device->version, NULL, 10);
+    if (major >= model->versions.min && major <= model->versions.max)
+        return true;
+    return fail(&device->error, "library-version",
+                "The %s library %s has version \"%s\", but only %d.0 to %d.x can be used. Install "
+                "such a version from PicoQuant.",
+                model->name, device->library, device->version, model->versions.min,
+                model->versions.max);
+}
+
+static bool load_from(struct pq_device *device, const char *path, bool must_exist)
+{
+    if (bind_functions(device, path))
+        return check_version(device);
+    const char *reason = dlerror();
+    /* The loader names what it could not find, which may be something that the library needs. */
+    bool absent = reason && strncmp(reason, path, strlen(path)) == 0 && strstr(reason, "No such");
+    if (!reason)
+        return fail(&device->error, "library-missing",
+                    "%s is not the library of a supported PicoQuant model, or not of the one in "
+                    "picoquant.model.",
+                    path);
+    if (absent && !must_exist)
+        return false;
+    return fail(&device->error, absent ? "library-missing" : "library-unusable",
+                "The library %s cannot be loaded: %s.", path, reason);
+}
+
+bool pq_load(struct pq_device *device, const char *path)
+{
+    device->error = (struct notice){0};
+    if (path[0])
+        return load_from(device, path, true);
+    for (const char *const *name = device->model->libraries; *name; name++)
+        if (load_from(device, *name, false))
+            return true;
+    return false;
+}
+
+/* Working devices are known to fail a USB transfer now and then. */
+bool pq_worth_retrying(struct pq_device *device, int status)
+{
+    device->status = status;
+    if (status != USB_COMMAND_FAILED && status != USB_READ_FAILED)
+        return false;
+    device->retries++;
+    sleep_s(RETRY_PAUSE_S);
+    return true;
+}
+
+bool pq_succeeded(struct pq_device *device, const char *function, int status)
+{
+    if (status >= 0)
+        return true;
+    char text[PQ_TEXT_SIZE] = "";
+    if (device->call.GetErrorString)
+        device->call.GetErrorString(text, status);
+    return fail(&device->error, "device-failed",
+                "The %s %s failed in %s with error %d (%s) from %s. Check its cable and its power.",
+                device->model->name, device->serial, function, status, text, device->library);
+}
+
+bool pq_lacks(struct pq_device *device, const char *function)
+{
+    return fail(&device->error, "library-version",
+                "The library %s, version %s, lacks %s%s. Install a current one from PicoQuant.",
+                device->library, device->version, device->model->prefix, function);
+}
