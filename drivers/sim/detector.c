@@ -56,8 +56,7 @@ static inline void detect(struct sim_detector *detector, const struct sim_photon
 {
     const struct sim_config *config = detector->config;
     uint32_t input = config->shared_dead_time ? 0 : photon->channel;
-    double pulses = (double)(int64_t)(photon->pulse - detector->inputs[input].pulse);
-    bool live = pulses * config->period_ns + photon->phase_ns >= detector->inputs[input].ready_ns;
+    bool live = photon->phase_ns >= sim_detector_ready_ns(detector, photon->pulse, input);
     if (live || config->loss == SIM_LOSS_PARALYSABLE) {
         detector->inputs[input].pulse = photon->pulse;
         detector->inputs[input].ready_ns = ready_after_ns(config, photon->phase_ns);
@@ -82,6 +81,11 @@ void sim_detector_init(struct sim_detector *detector, const struct sim_config *c
                        struct sim_random random)
 {
     *detector = (struct sim_detector){.config = config, .random = random};
+    detector->ignores_blind_photons =
+        config->loss != SIM_LOSS_PARALYSABLE && config->afterpulse_probability == 0;
+    detector->has_one_input = config->channels == 1 || config->shared_dead_time;
+    detector->counts_one_per_pulse = detector->ignores_blind_photons && detector->has_one_input &&
+                                     ready_after_ns(config, 0) >= config->period_ns;
 }
 
 void sim_detector_free(struct sim_detector *detector)

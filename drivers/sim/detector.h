@@ -13,6 +13,8 @@ struct sim_photons {
 struct sim_detector {
     const struct sim_config *config;
     struct sim_random random;
+    /* What lets the light skip photons without changing the outcome. */
+    bool ignores_blind_photons, has_one_input, counts_one_per_pulse;
     /* Each input is blind until `ready_ns` after `pulse`. A shared dead time uses input 0. */
     struct {
         uint64_t pulse;
@@ -32,14 +34,18 @@ void sim_detector_receive(struct sim_detector *detector, const struct sim_photon
 /* No more photons will arrive before `pulse`. */
 void sim_detector_wait(struct sim_detector *detector, uint64_t pulse);
 
-/* Photons of `channel` in earlier pulses would have no effect at all, and need not be drawn. */
-static inline uint64_t sim_detector_next_live_pulse(const struct sim_detector *detector,
-                                                    uint32_t channel)
+/* When `channel` is live again, counted from `pulse`. */
+static inline double sim_detector_ready_ns(const struct sim_detector *detector, uint64_t pulse,
+                                           uint32_t channel)
 {
-    const struct sim_config *config = detector->config;
-    if (config->loss != SIM_LOSS_DEAD_TIME || config->afterpulse_probability > 0)
-        return 0;
-    uint32_t input = config->shared_dead_time ? 0 : channel;
-    return detector->inputs[input].pulse +
-           (uint64_t)(int64_t)(detector->inputs[input].ready_ns / config->period_ns);
+    uint32_t input = detector->config->shared_dead_time ? 0 : channel;
+    double pulses = (double)(int64_t)(pulse - detector->inputs[input].pulse);
+    return detector->inputs[input].ready_ns - pulses * detector->config->period_ns;
+}
+
+/* Photons of `channel` earlier than this after `pulse` would have no effect at all. */
+static inline double sim_detector_ignores_until_ns(const struct sim_detector *detector,
+                                                   uint64_t pulse, uint32_t channel)
+{
+    return detector->ignores_blind_photons ? sim_detector_ready_ns(detector, pulse, channel) : 0;
 }

@@ -1,7 +1,9 @@
 #include "drivers/sim/light.h"
 
+#include <gsl/gsl_randist.h>
+
 enum {
-    STEPS_PER_CALL = 2048
+    STEPS_PER_CALL = 4096
 };
 
 static double weigh_origins(const struct sim_config *config, bool bursting, double *sums)
@@ -21,42 +23,39 @@ double sim_light_mean(const struct sim_config *config, bool bursting)
     return weigh_origins(config, bursting, sums);
 }
 
+static void set_brightness(struct sim_brightness *brightness, const struct sim_config *config,
+                           bool bursting)
+{
+    double mean = weigh_origins(config, bursting, brightness->origin_sums);
+    brightness->pulses_per_photon = 1 / mean;
+    for (unsigned i = 0; i < SIM_PULSE_ROOM && mean > 0; i++)
+        brightness->number_sums[i] = gsl_ran_poisson_pdf(i + 1, mean);
+    sim_accumulate(brightness->number_sums, SIM_PULSE_ROOM);
+}
+
+/* Skips the empty pulses from `first` on, whose number is geometric. */
+static inline void find_photons(struct sim_light *light, uint64_t first)
+{
+    if (!light->gaps_left)
+        for (; light->gaps_left < SIM_GAP_BATCH; light->gaps_left++)
+            light->gaps[light->gaps_left] = sim_exponential(&light->random);
+    double empty =
+        light->gaps[--light->gaps_left] * light->brightnesses[light->bursting].pulses_per_photon;
+    bool in_stretch = empty < (double)(int64_t)(light->stretch_end - first);
+    light->pulse = in_stretch ? first + (uint64_t)(int64_t)empty : light->stretch_end;
+}
+
 static void begin_stretch(struct sim_light *light, bool bursting)
 {
     const struct sim_config *config = light->config;
     light->bursting = bursting;
-    light->pulses_per_photon = 1 / weigh_origins(config, bursting, light->origin_sums);
     light->stretch_end = SIM_NEVER;
     if (config->burst_gain != 1) {
         double mean_s = bursting ? config->burst_s : config->burst_gap_s;
         light->stretch_end = light->pulse + sim_pulses_in(mean_s * sim_exponential(&light->random),
                                                           config->period_ns);
     }
-}
-
-/* The process has no memory, so it can start afresh at any pulse. */
-static inline void jump_to(struct sim_light *light, uint64_t pulse)
-{
-    light->pulse = pulse < light->stretch_end ? pulse : light->stretch_end;
-    light->fraction = 0;
-    light->at_photon = false;
-}
-
-/* To the next photon, or to the end of the stretch. */
-static inline void advance(struct sim_light *light)
-{
-    if (!light->gaps_left)
-        for (; light->gaps_left < SIM_GAP_BATCH; light->gaps_left++)
-            light->gaps[light->gaps_left] = sim_exponential(&light->random);
-    double position = light->fraction + light->gaps[--light->gaps_left] * light->pulses_per_photon;
-    if (position >= (double)(int64_t)(light->stretch_end - light->pulse)) {
-        jump_to(light, light->stretch_end);
-        return;
-    }
-    int64_t whole = (int64_t)position;
-    light->pulse += (uint64_t)whole;
-    light->fraction = position - (double)whole;
-    light->at_photon = true;
+    find_photons(light, light->pulse);
 }
 
 /* Photons that spill into later periods are counted in their own, at the same phase. For Poisson
@@ -70,56 +69,92 @@ static inline double wrap_ns(double time_ns, double period_ns)
     return phase_ns < period_ns ? phase_ns : 0;
 }
 
-static inline void insert_sorted(struct sim_photon *photons, size_t count, struct sim_photon photon)
+static inline void sort_by_phase(struct sim_photon *photons, size_t count)
 {
-    for (; count > 0 && photon.phase_ns < photons[count - 1].phase_ns; count--)
-        photons[count] = photons[count - 1];
-    photons[count] = photon;
+    for (size_t sorted = 1; sorted < count; sorted++) {
+        struct sim_photon photon = photons[sorted];
+        size_t at = sorted;
+        for (; at > 0 && photon.phase_ns < photons[at - 1].phase_ns; at--)
+            photons[at] = photons[at - 1];
+        photons[at] = photon;
+    }
 }
 
-/* All photons of the present pulse. Returns how many there were. */
-static size_t shine_pulse(struct sim_light *light, struct sim_detector *detector)
+static inline const struct sim_photon *earliest(const struct sim_photon *photons, size_t count)
+{
+    size_t first = 0;
+    double least_ns = photons[0].phase_ns;
+    for (size_t i = 1; i < count; i++) {
+        first = photons[i].phase_ns < least_ns ? i : first;
+        least_ns = photons[i].phase_ns < least_ns ? photons[i].phase_ns : least_ns;
+    }
+    return &photons[first];
+}
+
+/* Draws the present pulse's photons, and keeps those that can have an effect. */
+static inline size_t draw_arrivals(struct sim_light *light, const struct sim_detector *detector,
+                                   size_t *steps)
 {
     const struct sim_config *config = light->config;
+    const struct sim_brightness *brightness = &light->brightnesses[light->bursting];
+    double number_draw = sim_uniform(&light->random), period_ns = config->period_ns;
     uint64_t pulse = light->pulse;
-    size_t drawn = 0, count = 0;
-    for (; light->pulse == pulse; advance(light), drawn++) {
+    size_t drawn = 0, kept = 0;
+    do {
         size_t origin =
-            sim_choose(&light->random, light->origin_sums, 2 * (size_t)config->channels);
+            sim_choose(&light->random, brightness->origin_sums, 2 * (size_t)config->channels);
         uint32_t channel = (uint32_t)(origin / 2);
-        if (pulse < sim_detector_next_live_pulse(detector, channel) || count == SIM_PULSE_ROOM)
+        double ignored_ns = sim_detector_ignores_until_ns(detector, pulse, channel);
+        if (ignored_ns >= period_ns)
             continue;
-        double time_ns = origin % 2 ? config->period_ns * sim_uniform(&light->random)
-                                    : sim_delay_draw_ns(&light->delay, pulse, channel);
-        insert_sorted(light->arrivals, count++,
-                      (struct sim_photon){pulse, wrap_ns(time_ns, config->period_ns), channel});
+        double phase_ns = wrap_ns(origin % 2 ? period_ns * sim_uniform(&light->random)
+                                             : sim_delay_draw_ns(&light->delay, pulse, channel),
+                                  period_ns);
+        light->arrivals[kept] = (struct sim_photon){pulse, phase_ns, channel};
+        kept += phase_ns >= ignored_ns;
+    } while (number_draw >= brightness->number_sums[drawn++]);
+    *steps += drawn;
+    return kept;
+}
+
+static inline void shine_pulse(struct sim_light *light, struct sim_detector *detector,
+                               size_t *steps)
+{
+    size_t count = draw_arrivals(light, detector, steps);
+    if (!detector->counts_one_per_pulse) {
+        sort_by_phase(light->arrivals, count);
+        sim_detector_receive(detector, light->arrivals, count);
+    } else if (count) {
+        sim_detector_receive(detector, earliest(light->arrivals, count), 1);
     }
-    sim_detector_receive(detector, light->arrivals, count);
-    if (config->channels == 1 || config->shared_dead_time) {
-        uint64_t live = sim_detector_next_live_pulse(detector, 0);
-        if (light->pulse < live)
-            jump_to(light, live);
+    uint64_t next = light->pulse + 1;
+    if (detector->has_one_input) {
+        int64_t blind_pulses =
+            (int64_t)(sim_detector_ignores_until_ns(detector, next, 0) * light->pulses_per_ns);
+        next += (uint64_t)(blind_pulses > 0 ? blind_pulses : 0);
     }
-    return drawn;
+    find_photons(light, next);
 }
 
 void sim_light_init(struct sim_light *light, const struct sim_config *config,
                     struct sim_random random)
 {
-    *light = (struct sim_light){.config = config, .random = sim_random_branch(random, 0)};
+    *light = (struct sim_light){.config = config,
+                                .pulses_per_ns = 1 / config->period_ns,
+                                .random = sim_random_branch(random, 0)};
     sim_delay_init(&light->delay, config, sim_random_branch(random, 1));
+    set_brightness(&light->brightnesses[false], config, false);
+    set_brightness(&light->brightnesses[true], config, true);
     begin_stretch(light, false);
 }
 
 uint64_t sim_light_shine(struct sim_light *light, struct sim_detector *detector, uint64_t until)
 {
     for (size_t steps = 0; steps < STEPS_PER_CALL && light->pulse < until; steps++) {
-        if (light->at_photon)
-            steps += shine_pulse(light, detector);
-        else if (light->pulse == light->stretch_end)
-            begin_stretch(light, !light->bursting);
+        if (light->pulse < light->stretch_end)
+            shine_pulse(light, detector, &steps);
         else
-            advance(light);
+            begin_stretch(light, !light->bursting);
     }
     uint64_t reached = light->pulse < until ? light->pulse : until;
     sim_detector_wait(detector, reached);

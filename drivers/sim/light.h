@@ -11,21 +11,26 @@ enum {
     SIM_GAP_BATCH = 256,
 };
 
+struct sim_brightness {
+    double pulses_per_photon;
+    /* Running sums: each channel's fluorescence, then its dark counts. */
+    double origin_sums[2 * CHANNELS_MAX];
+    /* Running sums: one photon, two, and so on, in a pulse that has any. */
+    double number_sums[SIM_PULSE_ROOM];
+};
+
 struct sim_light {
     const struct sim_config *config;
+    double pulses_per_ns;
     struct sim_random random;
     struct sim_delay delay;
 
-    /* The brightness is constant until `stretch_end`. */
+    /* Between bursts and during them. The brightness is constant until `stretch_end`. */
+    struct sim_brightness brightnesses[2];
     bool bursting;
     uint64_t stretch_end;
-    double pulses_per_photon;
-    double origin_sums[2 * CHANNELS_MAX]; /* each channel's fluorescence, then its dark counts */
 
-    /* A Poisson process along the pulse numbers, whose whole parts are the photons' pulses. */
-    uint64_t pulse;
-    double fraction;
-    bool at_photon;
+    uint64_t pulse; /* the next that has photons, or `stretch_end` */
     double gaps[SIM_GAP_BATCH];
     size_t gaps_left;
 
