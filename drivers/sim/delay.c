@@ -1,24 +1,5 @@
 #include "drivers/sim/delay.h"
 
-#include <gsl/gsl_randist.h>
-
-static unsigned long next_word(void *random)
-{
-    return (unsigned long)(sim_random_bits(random) >> 32);
-}
-
-static double next_uniform(void *random)
-{
-    return sim_uniform(random);
-}
-
-static double draw_gaussian(struct sim_random *random, double sigma)
-{
-    static const gsl_rng_type type = {
-        .name = "splitmix64", .max = UINT32_MAX, .get = next_word, .get_double = next_uniform};
-    return gsl_ran_gaussian_ziggurat(&(gsl_rng){&type, random}, sigma);
-}
-
 /* Each law is scaled to mean 1. */
 static double draw_decay(struct sim_random *random, enum sim_law law)
 {
@@ -59,7 +40,7 @@ static double draw_response_ns(struct sim_random *random, const struct sim_confi
 {
     switch (config->irf) {
     case SIM_IRF_GAUSSIAN:
-        return draw_gaussian(random, config->irf_fwhm_ns * (1 / sqrt(8 * M_LN2)));
+        return sim_gaussian(random) * config->irf_fwhm_ns * (1 / sqrt(8 * M_LN2));
     case SIM_IRF_EXPONENTIAL:
         return config->irf_tau_ns * sim_exponential(random);
     case SIM_IRF_BIEXPONENTIAL:

@@ -36,11 +36,8 @@ static void set_brightness(struct sim_brightness *brightness, const struct sim_c
 /* Skips the empty pulses from `first` on, whose number is geometric. */
 static inline void find_photons(struct sim_light *light, uint64_t first)
 {
-    if (!light->gaps_left)
-        for (; light->gaps_left < SIM_GAP_BATCH; light->gaps_left++)
-            light->gaps[light->gaps_left] = sim_exponential(&light->random);
     double empty =
-        light->gaps[--light->gaps_left] * light->brightnesses[light->bursting].pulses_per_photon;
+        sim_exponential(&light->random) * light->brightnesses[light->bursting].pulses_per_photon;
     bool in_stretch = empty < (double)(int64_t)(light->stretch_end - first);
     light->pulse = in_stretch ? first + (uint64_t)(int64_t)empty : light->stretch_end;
 }

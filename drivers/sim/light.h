@@ -8,7 +8,6 @@ enum {
     /* Of all channels together. The room is 30 standard deviations above that mean. */
     SIM_MEAN_PER_PULSE_MAX = 1000,
     SIM_PULSE_ROOM = 2000,
-    SIM_GAP_BATCH = 256,
 };
 
 struct sim_brightness {
@@ -31,8 +30,6 @@ struct sim_light {
     uint64_t stretch_end;
 
     uint64_t pulse; /* the next that has photons, or `stretch_end` */
-    double gaps[SIM_GAP_BATCH];
-    size_t gaps_left;
 
     struct sim_photon arrivals[SIM_PULSE_ROOM];
 };

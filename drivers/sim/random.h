@@ -1,4 +1,4 @@
-/* SplitMix64, inlined: GSL's generators have 32-bit seeds and cost a call for every 32 bits. */
+/* SplitMix64 and ziggurats, inlined: variates from GSL and libm took half the simulator's time. */
 #pragma once
 
 #include <math.h>
@@ -30,10 +30,50 @@ static inline double sim_uniform(struct sim_random *random)
     return ((double)(int64_t)(sim_random_bits(random) >> 12) + 0.5) * 0x1p-52;
 }
 
+enum {
+    SIM_LAYERS = 256
+};
+
+/* Marsaglia and Tsang's cover of a falling density by layers of equal area, widest first. */
+struct sim_ziggurat {
+    double widths[SIM_LAYERS + 1];
+    double (*density)(double x);
+    double (*draw_tail)(struct sim_random *random, double start);
+};
+
+extern struct sim_ziggurat sim_exponential_ziggurat, sim_gaussian_ziggurat;
+
+/* Call before the first draw, from any thread and any number of times. */
+void sim_random_prepare(void);
+/* The rare case of an `x` that is not wholly under the next layer. */
+double sim_ziggurat_edge(struct sim_random *random, const struct sim_ziggurat *ziggurat,
+                         size_t layer, double x);
+
+static inline double sim_ziggurat_x(const struct sim_ziggurat *ziggurat, uint64_t bits)
+{
+    return (double)(int64_t)(bits >> 11) * 0x1p-53 * ziggurat->widths[bits % SIM_LAYERS];
+}
+
+static inline double sim_ziggurat_draw(struct sim_random *random,
+                                       const struct sim_ziggurat *ziggurat, uint64_t bits)
+{
+    size_t layer = bits % SIM_LAYERS;
+    double x = sim_ziggurat_x(ziggurat, bits);
+    return x < ziggurat->widths[layer + 1] ? x : sim_ziggurat_edge(random, ziggurat, layer, x);
+}
+
 /* With mean 1. */
 static inline double sim_exponential(struct sim_random *random)
 {
-    return -log(sim_uniform(random));
+    return sim_ziggurat_draw(random, &sim_exponential_ziggurat, sim_random_bits(random));
+}
+
+/* With mean 0 and variance 1. */
+static inline double sim_gaussian(struct sim_random *random)
+{
+    uint64_t bits = sim_random_bits(random);
+    double sign = (double)(int)(bits >> 8 & 2) - 1;
+    return sign * sim_ziggurat_draw(random, &sim_gaussian_ziggurat, bits);
 }
 
 /* The first index whose running sum, which ends in 1, exceeds a uniform draw. */

@@ -42,6 +42,7 @@ static void *sim_open(const struct source_config *source, struct stream_info *in
     struct sim *sim = allocate(1, sizeof *sim);
     sim->config = source->sim;
     const struct sim_config *config = &sim->config;
+    sim_random_prepare();
     struct sim_random random =
         sim_random_branch((struct sim_random){(uint64_t)config->seed}, source->generation);
     sim_light_init(&sim->light, config, sim_random_branch(random, 0));
