@@ -31,4 +31,6 @@ struct subscription *client_subscribe(struct client *client, const char *const *
 /* False if no well-formed message came in time, or a signal did. */
 bool subscription_receive(struct subscription *subscription, double timeout_s,
                           struct client_message *message);
+/* The ZeroMQ socket, for a caller that polls or monitors it itself. */
+void *subscription_socket(struct subscription *subscription);
 void subscription_close(struct subscription *subscription);

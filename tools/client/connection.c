@@ -1,6 +1,7 @@
 #include "tools/client/connection.h"
 
 #include <errno.h>
+#include <stdatomic.h>
 #include <string.h>
 #include <zmq.h>
 
@@ -43,6 +44,34 @@ bool connection_connect(void *socket, const char *endpoint, struct notice *error
     set_number(socket, ZMQ_IPV6, strchr(endpoint, '[') != NULL);
     return (is_endpoint(endpoint) && zmq_connect(socket, endpoint) == 0) ||
            refuse_endpoint(endpoint, error);
+}
+
+void *connection_monitor(const struct client *client, void *socket, int events,
+                         struct notice *error)
+{
+    static atomic_ulong serial;
+    char address[48];
+    snprintf(address, sizeof address, "inproc://monitor-%lu", atomic_fetch_add(&serial, 1));
+    void *monitor = connection_socket(client, ZMQ_PAIR, error);
+    if (monitor && zmq_socket_monitor(socket, address, events) == 0)
+        zmq_connect(monitor, address);
+    return monitor;
+}
+
+unsigned connection_next_event(void *monitor)
+{
+    uint16_t event = 0;
+    zmq_recv(monitor, &event, sizeof event, ZMQ_DONTWAIT);
+    zmq_recv(monitor, NULL, 0, ZMQ_DONTWAIT);
+    return event;
+}
+
+void connection_close_monitor(void *socket, void *monitor)
+{
+    if (monitor) {
+        zmq_socket_monitor(socket, NULL, 0);
+        zmq_close(monitor);
+    }
 }
 
 json_t *connection_receive_object(void *socket)

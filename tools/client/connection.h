@@ -14,5 +14,12 @@ struct client {
 /* With the client's keys; closing it drops what it has not sent. NULL on failure. */
 void *connection_socket(const struct client *client, int type, struct notice *error);
 bool connection_connect(void *socket, const char *endpoint, struct notice *error);
+/* A socket that reports the ZMQ_EVENT_ bits in `events`. NULL on failure. */
+void *connection_monitor(const struct client *client, void *socket, int events,
+                         struct notice *error);
+/* 0 if none is waiting. */
+unsigned connection_next_event(void *monitor);
+/* Before `socket` is closed. `monitor` may be NULL. */
+void connection_close_monitor(void *socket, void *monitor);
 /* The next frame as a JSON object, dropping the frames after it. NULL if it is none. */
 json_t *connection_receive_object(void *socket);

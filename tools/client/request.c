@@ -1,6 +1,5 @@
 /* Each request has a socket of its own, so that a time-out leaves nothing behind. The socket's
  * monitor tells a daemon that is absent from one that is busy or refuses the keys. */
-#include <stdatomic.h>
 #include <string.h>
 #include <zmq.h>
 
@@ -14,25 +13,6 @@ enum {
                          ZMQ_EVENT_HANDSHAKE_FAILED_PROTOCOL | ZMQ_EVENT_HANDSHAKE_FAILED_AUTH,
     WATCHED_EVENTS = HANDSHAKE_FAILURES | ZMQ_EVENT_HANDSHAKE_SUCCEEDED | ZMQ_EVENT_DISCONNECTED,
 };
-
-static void *open_monitor(const struct client *client, void *socket, struct notice *error)
-{
-    static atomic_ulong serial;
-    char address[48];
-    snprintf(address, sizeof address, "inproc://request-%lu", atomic_fetch_add(&serial, 1));
-    void *monitor = connection_socket(client, ZMQ_PAIR, error);
-    if (monitor && zmq_socket_monitor(socket, address, WATCHED_EVENTS) == 0)
-        zmq_connect(monitor, address);
-    return monitor;
-}
-
-static unsigned next_event(void *monitor)
-{
-    uint16_t event = 0;
-    zmq_recv(monitor, &event, sizeof event, ZMQ_DONTWAIT);
-    zmq_recv(monitor, NULL, 0, ZMQ_DONTWAIT);
-    return event;
-}
 
 static bool explain_silence(const struct client *client, unsigned events, struct notice *error)
 {
@@ -72,7 +52,7 @@ static bool await_reply(const struct client *client, void *socket, void *monitor
             break;
         if (items[0].revents)
             return true;
-        unsigned event = next_event(monitor);
+        unsigned event = connection_next_event(monitor);
         events = event == ZMQ_EVENT_HANDSHAKE_SUCCEEDED ? event : events | event;
     }
     return explain_silence(client, events, error);
@@ -104,12 +84,9 @@ json_t *client_request(struct client *client, json_t *request, struct notice *er
         return NULL;
     }
     void *socket = connection_socket(client, ZMQ_REQ, error);
-    void *monitor = socket ? open_monitor(client, socket, error) : NULL;
+    void *monitor = socket ? connection_monitor(client, socket, WATCHED_EVENTS, error) : NULL;
     json_t *reply = monitor ? exchange(client, text, socket, monitor, error) : NULL;
-    if (monitor) {
-        zmq_socket_monitor(socket, NULL, 0);
-        zmq_close(monitor);
-    }
+    connection_close_monitor(socket, monitor);
     if (socket)
         zmq_close(socket);
     free(text);

@@ -88,6 +88,11 @@ bool subscription_receive(struct subscription *subscription, double timeout_s,
     return false;
 }
 
+void *subscription_socket(struct subscription *subscription)
+{
+    return subscription->socket;
+}
+
 void subscription_close(struct subscription *subscription)
 {
     zmq_close(subscription->socket);

@@ -15,7 +15,7 @@ const char USAGE[] =
     "  status              state, rates, losses and warnings\n"
     "  result [CHANNEL]    the latest lifetime\n"
     "  histogram [CHANNEL] the raw counts, as a table\n"
-    "  watch [CHANNEL] [--count N]\n"
+    "  watch [CHANNEL] [--count N] [--title TEXT]\n"
     "                      live rates, lifetimes and a decay plot\n"
     "  start [--duration SECONDS] [--photons N] [--precision FRACTION] [--wait]\n"
     "                      a new run, which ends on the first condition met\n"
@@ -54,7 +54,7 @@ static const struct syntax {
     {"status", 0, 0, {0}},
     {"result", 1, 0, {"channel"}},
     {"histogram", 1, 0, {"channel"}},
-    {"watch", 1, 0, {"channel", "count"}},
+    {"watch", 1, 0, {"channel", "count", "title"}},
     {"start", 0, 0, {"duration_s", "photons", "precision", "channel"}},
     {"wait", 1, 0, {"channel"}},
     {"stop", 0, 0, {0}},
@@ -78,6 +78,7 @@ static const struct option options[] = {
     {"photons", required_argument, NULL, OPTION_ARGUMENT},
     {"precision", required_argument, NULL, OPTION_ARGUMENT},
     {"name", required_argument, NULL, OPTION_ARGUMENT},
+    {"title", required_argument, NULL, OPTION_ARGUMENT},
     {"stop", no_argument, NULL, OPTION_ARGUMENT},
     {"clear", no_argument, NULL, OPTION_ARGUMENT},
     {0},
@@ -100,7 +101,7 @@ static bool is_one_of(const char *name, const char *first, const char *second)
 static json_t *typed_value(const char *name, const char *text, struct notice *error)
 {
     double number;
-    if (is_one_of(name, "key", "value") || strcmp(name, "name") == 0) {
+    if (is_one_of(name, "key", "value") || is_one_of(name, "name", "title")) {
         json_t *string = json_string(text);
         if (!string)
             fail(error, "usage", "the %s is not valid UTF-8", name);

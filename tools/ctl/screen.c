@@ -53,6 +53,8 @@ static void write_table(FILE *out, const struct screen *screen)
 
 static void write_frame(FILE *out, const struct screen *screen, int columns, int plot_rows)
 {
+    if (*screen->title)
+        fprintf(out, "%s\n", screen->title);
     if (screen->silent_s > 0) {
         fprintf(out, "No message from the daemon for %.0f s. Waiting for it.\n", screen->silent_s);
         return;

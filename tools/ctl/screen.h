@@ -7,7 +7,8 @@
 #include "common/values.h"
 
 struct screen {
-    int channel; /* the one plotted; -1 for the lowest */
+    const char *title; /* may be empty */
+    int channel;       /* the one plotted; -1 for the lowest */
     json_t *status, *event;
     json_t *results[CHANNELS_MAX]; /* of the run in `status` */
     double silent_s;               /* since the last status, if that is too long ago; else 0 */

@@ -130,7 +130,8 @@ bool watch(struct client *client, const struct invocation *invocation, struct no
     double count = number_at(invocation->request, "count");
     if (!isnan(channel) && (channel < 0 || channel >= CHANNELS_MAX || channel != floor(channel)))
         return fail(error, "usage", "the channel is a whole number from 0 to %d", CHANNELS_MAX - 1);
-    struct screen screen = {.channel = isnan(channel) ? -1 : (int)channel};
+    struct phrase title = text_at(invocation->request, "title");
+    struct screen screen = {.title = title.text, .channel = isnan(channel) ? -1 : (int)channel};
     char results[24] = "result.";
     if (invocation->json && screen.channel >= 0)
         snprintf(results, sizeof results, "result.%02d", screen.channel);
