@@ -2,10 +2,23 @@
 
 #include <math.h>
 
-#include "common/memory.h"
+#include "daemon/estimate/buffer.h"
+#include "daemon/estimate/density/fourier.h"
+#include "daemon/estimate/density/projection.h"
+#include "daemon/estimate/density/smooth.h"
+
+/* The grid of `smooth` ends where this share of the mean lifetime is left. */
+static const double MEAN_LEFT_OUT = 1e-3;
+/* Bounds the work that `density.end_ns` can ask of a projection. */
+static const double PROJECTION_BINS_MAX = 1 << 20;
 
 struct density_estimator {
-    double model;
+    bool selected;
+    enum density_method method;
+    bool head_missing;
+    struct projection projection; /* for `smooth`, too: the grid's span and the model's figure */
+    struct smooth *smooth;
+    struct buffer values;
 };
 
 struct density_estimator *density_estimator_create(void)
@@ -15,13 +28,157 @@ struct density_estimator *density_estimator_create(void)
 
 void density_estimator_destroy(struct density_estimator *estimator)
 {
+    if (!estimator)
+        return;
+    smooth_destroy(estimator->smooth);
+    buffer_free(&estimator->values);
     free(estimator);
+}
+
+/* Rounded up to one of four lengths an octave, so that a live display's axis keeps still. */
+static double curve_end_ns(const struct smooth_curve *curve, double bin_ns)
+{
+    const double *t = curve->t_ns;
+    double mean_ns = 0;
+    for (size_t k = 1; k < curve->nodes; k++)
+        mean_ns += (t[k] * curve->values[k] + t[k - 1] * curve->values[k - 1]) * (t[k] - t[k - 1]);
+    size_t k = curve->nodes - 1;
+    for (double left = MEAN_LEFT_OUT * mean_ns; k > 1; k--) {
+        left -= (t[k] * curve->values[k] + t[k - 1] * curve->values[k - 1]) * (t[k] - t[k - 1]);
+        if (left < 0)
+            break;
+    }
+    return bin_ns * exp2(ceil(4 * log2(t[k] / bin_ns)) / 4);
+}
+
+/* Means over the grid's cells, which keep the integral however coarse the grid is. */
+static void cell_means(const struct smooth_curve *curve, const double *at_nodes,
+                       const struct density *density, double *means)
+{
+    const double *t = curve->t_ns;
+    size_t node = 1;
+    double from_ns = 0;
+    for (size_t cell = 0; cell < density->points; cell++) {
+        double end_ns = (double)(cell + 1) * density->dt_ns;
+        double sum = 0;
+        while (from_ns < end_ns && node < curve->nodes) {
+            double to_ns = t[node] < end_ns ? t[node] : end_ns;
+            double share = ((from_ns + to_ns) / 2 - t[node - 1]) / (t[node] - t[node - 1]);
+            sum += (to_ns - from_ns) * ((1 - share) * at_nodes[node - 1] + share * at_nodes[node]);
+            from_ns = to_ns;
+            node += t[node] <= end_ns;
+        }
+        means[cell] = sum / density->dt_ns;
+    }
+}
+
+static bool estimate_smooth(struct density_estimator *estimator,
+                            const struct density_config *config, const struct observation *o,
+                            struct density *density)
+{
+    if (!estimator->smooth)
+        estimator->smooth = smooth_create();
+    struct projection *kept = &estimator->projection;
+    struct smooth_curve curve;
+    if (!estimator->selected || !smooth_update(estimator->smooth, o, &curve)) {
+        struct sample sample;
+        if (!sample_prepare(&sample, o))
+            return false;
+        estimator->head_missing = sample.head_missing;
+        smooth_select(estimator->smooth, o, &sample);
+        sample_free(&sample);
+        if (!smooth_update(estimator->smooth, o, &curve))
+            return false;
+        *kept = (struct projection){.model = curve.freedom};
+    }
+    kept->span_ns = fmax(kept->span_ns, curve_end_ns(&curve, o->bin_ns));
+
+    size_t points = density->points;
+    density->dt_ns = (isnan(config->end_ns) ? kept->span_ns : config->end_ns) / (double)points;
+    density->t0_ns = density->dt_ns / 2;
+    double *values = buffer_reserve(&estimator->values, 3 * points);
+    cell_means(&curve, curve.values, density, values);
+    cell_means(&curve, curve.lower, density, values + points);
+    cell_means(&curve, curve.upper, density, values + 2 * points);
+    density->values = values;
+    density->lower = values + points;
+    density->upper = values + 2 * points;
+    return true;
+}
+
+static bool estimate_projection(struct density_estimator *estimator,
+                                const struct density_config *config, const struct observation *o,
+                                struct density *density)
+{
+    struct sample sample;
+    if (!sample_prepare(&sample, o))
+        return false;
+    estimator->head_missing = sample.head_missing;
+    /* A method that leaves the response in starts at its onset, before lifetime 0. */
+    bool sinc = config->method == DENSITY_SINC;
+    double start_ns = sinc ? 0 : sample.start_ns - sample.pulse.mean_ns;
+    struct projection *kept = &estimator->projection;
+    if (!estimator->selected)
+        *kept = (struct projection){.model = NAN};
+    double bins = kept->span_ns / sample.bin_ns;
+    if (!isnan(config->end_ns))
+        bins = (config->end_ns - start_ns) / sample.bin_ns;
+    else if (!estimator->selected)
+        bins = (double)fourier_size(sample.bins);
+    kept->span_ns = fmin(fmax(1, round(bins)), PROJECTION_BINS_MAX) * sample.bin_ns;
+
+    double *values = buffer_reserve(&estimator->values, density->points);
+    if (sinc)
+        sinc_estimate(&sample, o, config, kept, values);
+    else if (config->method == DENSITY_TRIG)
+        trig_estimate(&sample, config, kept, values);
+    else if (config->method == DENSITY_POLY)
+        poly_estimate(&sample, config, kept, values);
+    else
+        wavelet_estimate(&sample, config, kept, values);
+    sample_free(&sample);
+    density->dt_ns = kept->span_ns / (double)density->points;
+    density->t0_ns = start_ns + density->dt_ns / 2;
+    density->values = values;
+    return true;
+}
+
+static bool all_finite(const struct density *density)
+{
+    double sum = 0;
+    for (size_t k = 0; k < density->points; k++)
+        sum += density->values[k] + (density->upper ? density->upper[k] : 0);
+    return isfinite(sum);
 }
 
 void density_estimate(struct density_estimator *estimator, const struct density_config *config,
                       const struct observation *observation, bool reselect, struct density *density,
                       struct notices *warnings)
 {
-    (void)estimator, (void)observation, (void)reselect, (void)warnings;
-    *density = (struct density){.method = config->method, .model = NAN};
+    enum density_method method = config->method;
+    estimator->selected = estimator->selected && !reselect && estimator->method == method;
+    estimator->method = method;
+    *density = (struct density){.method = method, .points = (size_t)config->points};
+    bool found = method == DENSITY_SMOOTH
+                     ? estimate_smooth(estimator, config, observation, density)
+                     : estimate_projection(estimator, config, observation, density);
+    estimator->selected = found && all_finite(density);
+    if (!estimator->selected) {
+        *density = (struct density){.method = method, .model = NAN};
+        notices_add(warnings, "no-density",
+                    "No density could be estimated: too little stands above the background after "
+                    "the pulse. Collect more photons, and check the IRF and the range fitted.");
+        return;
+    }
+    density->model = estimator->projection.model;
+    if (estimator->head_missing)
+        notices_add(warnings, "density-extrapolated",
+                    "The bins in use begin after the pulse, so the density's beginning is an "
+                    "extrapolation. Include the rise of the decay to measure it.");
+    if (method != DENSITY_SMOOTH && method != DENSITY_SINC &&
+        observation->response.model != IRF_NONE)
+        notices_add(warnings, "density-blurred",
+                    "The method `%s` leaves the IRF in the density. Set density.method to `smooth` "
+                    "or `sinc` to remove it, or irf.model=none if there is none.",
+                    density_method_names[method]);
 }
