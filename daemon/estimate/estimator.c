@@ -1,10 +1,14 @@
 #include "daemon/estimate/estimator.h"
 
-#include "daemon/estimate/pileup.h"
+#include "daemon/estimate/fit_checks.h"
+#include "daemon/estimate/rate_checks.h"
 
 struct estimator {
     struct pileup pileup;
+    struct instrument instrument;
+    struct lifetime_fit lifetime;
     struct density_estimator *density;
+    struct buffer light_storage, curve_storage;
 };
 
 struct estimator *estimator_create(void)
@@ -19,6 +23,10 @@ void estimator_destroy(struct estimator *estimator)
     if (!estimator)
         return;
     pileup_free(&estimator->pileup);
+    instrument_free(&estimator->instrument);
+    lifetime_fit_free(&estimator->lifetime);
+    buffer_free(&estimator->light_storage);
+    buffer_free(&estimator->curve_storage);
     density_estimator_destroy(estimator->density);
     free(estimator);
 }
@@ -38,39 +46,140 @@ static void start_result(const struct snapshot *snapshot, struct result *result)
     };
 }
 
+static void explain_no_photons(const struct snapshot *snapshot, struct notices *warnings)
+{
+    if (snapshot->unplaced_photons > 0)
+        notices_add(warnings, "no-sync",
+                    "Photons arrive but no sync does, so they have no arrival time. Check the "
+                    "sync cable and its trigger level.");
+    else
+        notices_add(warnings, "too-few-photons",
+                    "There are no photons. Check the light, the detector and its trigger level.");
+}
+
+static bool has_model(const struct lifetime_fit *lifetime)
+{
+    return lifetime->outcome == FIT_FOUND || lifetime->outcome == FIT_UNRESOLVED;
+}
+
+/* The counts with what the fit has learnt of the instrument, or without a fit, what was guessed. */
+static struct observation observe(const struct estimator *estimator,
+                                  const struct estimate_config *config,
+                                  const struct snapshot *snapshot)
+{
+    const struct instrument *instrument = &estimator->instrument;
+    const struct lifetime_fit *lifetime = &estimator->lifetime;
+    struct decay_model guess = {
+        .parameters = {[SHIFT] = instrument->shift, [LOG_SIGMA] = instrument->log_sigma}};
+    const struct decay_model *model = has_model(lifetime) ? &lifetime->fit.model : &guess;
+    struct range range =
+        snapshot->from_arrivals ? (struct range){0, snapshot->bins} : instrument->chosen;
+    return (struct observation){
+        .bins = snapshot->bins,
+        .bin_ns = snapshot->bin_ns,
+        .period_ns = instrument->shape.period * snapshot->bin_ns,
+        .first_bin = range.first,
+        .end_bin = range.end,
+        .counts = estimator->pileup.counts,
+        .exposure = estimator->pileup.exposure,
+        .from_arrivals = snapshot->from_arrivals,
+        .pileup = estimator->pileup.model,
+        .mu = estimator->pileup.mu,
+        .law = &config->pileup.law,
+        .blinded_by_others = snapshot->blinding_counts != NULL,
+        .response = instrument_response(instrument, &config->irf, model),
+        .delay_fitted = is_free(&model->parameters[SHIFT]),
+        .width_fitted = is_free(&model->parameters[LOG_SIGMA]),
+        .background = snapshot->from_arrivals ? 0 : fmax(model->parameters[BACKGROUND].value, 0),
+        .mean_lifetime_ns =
+            lifetime->outcome == FIT_FOUND ? mean_tau(model) * snapshot->bin_ns : NAN,
+    };
+}
+
+/* Counts over exposure are noisy where few pulses are live, and a converter may miss part of the
+ * period. A good fit has neither fault. */
+static double fitted_mu(const struct estimator *estimator, const struct snapshot *snapshot)
+{
+    const struct decay_model *model = &estimator->lifetime.fit.model;
+    const struct instrument *instrument = &estimator->instrument;
+    if (snapshot->pulses == 0 || instrument->shape.period == 0 || !instrument_sees_rise(instrument))
+        return estimator->pileup.mu;
+    return decay_light(model) + model->parameters[BACKGROUND].value * instrument->shape.period;
+}
+
+static void report_lifetime(struct estimator *estimator, const struct estimate_config *config,
+                            const struct snapshot *snapshot, const struct fitted_bins *fitted,
+                            struct result *result)
+{
+    const struct instrument *instrument = &estimator->instrument;
+    struct lifetime_fit *state = &estimator->lifetime;
+    struct goodness goodness = residuals_goodness(fitted, free_parameter_count(&state->fit.model));
+    bool poor = fit_is_poor(state, goodness);
+    struct lifetime *lifetime = &result->lifetime;
+    *lifetime = lifetime_of(state, instrument, poor ? sqrt(fmax(goodness.chi2_reduced, 1)) : 1);
+    lifetime->chi2_reduced = goodness.chi2_reduced;
+    lifetime->uncorrected_mean_ns = lifetime->mean_ns;
+    if (estimator->pileup.model != PILEUP_NONE)
+        lifetime->uncorrected_mean_ns =
+            lifetime_uncorrected(state, &config->fit, instrument, snapshot->from_arrivals) *
+            snapshot->bin_ns;
+
+    if (!poor)
+        result->mu = fitted_mu(estimator, snapshot);
+    residuals_phasor(fitted, decay_light(&state->fit.model), result);
+    check_lifetime(state, instrument, lifetime, poor, &result->warnings);
+}
+
+static void report_fit(struct estimator *estimator, const struct estimate_config *config,
+                       const struct snapshot *snapshot, const struct observation *observation,
+                       struct result *result)
+{
+    const struct instrument *instrument = &estimator->instrument;
+    struct lifetime_fit *state = &estimator->lifetime;
+    struct fitted_bins fitted = {.observation = observation, .range = instrument->fitted};
+    result->irf.model = instrument->shape.model;
+    if (has_model(state)) {
+        double *light = buffer_reserve(&estimator->light_storage, snapshot->bins);
+        model_per_bin(&state->problem, &state->fit.model, fitted.range, light);
+        fitted.light = light;
+        result->irf.shift_ns = observation->response.delay_ns;
+    }
+    if (has_model(state) || !is_free(&instrument->log_sigma))
+        result->irf.fwhm_ns = instrument_fwhm_ns(instrument, &observation->response);
+    result->curves =
+        residuals_curves(&fitted, (size_t)config->fit.curve_points, &estimator->curve_storage);
+    if (state->outcome == FIT_FOUND)
+        report_lifetime(estimator, config, snapshot, &fitted, result);
+    else
+        explain_no_lifetime(state, instrument, &result->warnings);
+}
+
 void estimator_update(struct estimator *estimator, const struct estimate_config *config,
                       const struct snapshot *snapshot, const struct irf_curve *irf, bool reselect,
                       struct result *result)
 {
-    (void)irf;
     start_result(snapshot, result);
     if (snapshot->photons == 0) {
-        if (snapshot->unplaced_photons > 0)
-            notices_add(&result->warnings, "no-sync",
-                        "Photons arrive but no sync does, so they have no arrival time. Check the "
-                        "sync cable and its trigger level.");
+        explain_no_photons(snapshot, &result->warnings);
         return;
     }
     struct pileup *pileup = &estimator->pileup;
     pileup_update(pileup, &config->pileup, snapshot, reselect, result);
     result->mu = pileup->mu;
-    struct observation observation = {
-        .bins = snapshot->bins,
-        .bin_ns = snapshot->bin_ns,
-        .period_ns = snapshot->from_arrivals ? 0 : snapshot->period_ns,
-        .end_bin = snapshot->bins,
-        .counts = pileup->counts,
-        .exposure = pileup->exposure,
-        .from_arrivals = snapshot->from_arrivals,
-        .pileup = pileup->model,
-        .mu = pileup->mu,
-        .law = &config->pileup.law,
-        .response = {.model = config->irf.model == IRF_EXPONENTIAL ? IRF_EXPONENTIAL : IRF_NONE,
-                     .tau_ns = config->irf.tau_ns},
-        .mean_lifetime_ns = NAN,
-    };
-    density_estimate(estimator->density, &config->density, &observation, reselect, &result->density,
-                     &result->warnings);
+    check_saturation(snapshot, pileup, &result->warnings);
+    check_steadiness(snapshot, pileup, &result->warnings);
+
+    instrument_update(&estimator->instrument, config, snapshot, pileup->counts, pileup->exposure,
+                      irf, &result->warnings);
+    lifetime_fit_update(&estimator->lifetime, &config->fit, &estimator->instrument, pileup,
+                        snapshot->from_arrivals, reselect);
+    struct observation observation = observe(estimator, config, snapshot);
+    report_fit(estimator, config, snapshot, &observation, result);
+
+    enum fit_outcome outcome = estimator->lifetime.outcome;
+    if (snapshot->from_arrivals || (outcome != FIT_NO_DATA && outcome != FIT_NO_DECAY))
+        density_estimate(estimator->density, &config->density, &observation, reselect,
+                         &result->density, &result->warnings);
 }
 
 bool irf_from_snapshot(const struct estimate_config *config, const struct snapshot *snapshot,

@@ -19,9 +19,10 @@ struct observation {
     enum pileup_model pileup; /* never PILEUP_AUTO */
     double mu;                /* photons per pulse, background included; NAN: unknown */
     const struct photon_law_config *law;
+    bool blinded_by_others; /* the channels share one dead time */
 
     struct response response;
     bool delay_fitted, width_fitted; /* they come from the exponential fit, not the settings */
-    double background;       /* counts per bin and unit of exposure */
+    double background;               /* counts per bin and unit of exposure */
     double mean_lifetime_ns; /* of the exponential fit, as a time scale; NAN if there is none */
 };

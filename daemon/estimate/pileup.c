@@ -3,11 +3,13 @@
 #include <stdarg.h>
 #include <stdio.h>
 
+#include "daemon/estimate/density/photon_law.h"
 #include "daemon/estimate/exposure.h"
 
-__attribute__((format(printf, 4, 5))) static void
-choose(struct pileup *pileup, struct result *result, enum pileup_model model, const char *format,
-       ...)
+__attribute__((format(printf, 4, 5))) static void choose(struct pileup *pileup,
+                                                         struct result *result,
+                                                         enum pileup_model model,
+                                                         const char *format, ...)
 {
     pileup->model = result->pileup.model = model;
     va_list arguments;
@@ -92,10 +94,13 @@ static void choose_model(struct pileup *pileup, const struct pileup_config *conf
     bool has_gaps = snapshot->pulses > 0 && snapshot->period_ns > 0;
     if (config->model == PILEUP_NONE) {
         choose(pileup, result, PILEUP_NONE, "Set by pileup.model.");
-    } else if (snapshot->pulses == 0 && isnan(config->mu)) {
+    } else if (snapshot->pulses == 0 && isnan(config->mu) && config->law.kind != LAW_TABLE) {
         choose_without_pulses(pileup, snapshot, result);
     } else if (config->model == PILEUP_FIRST_PHOTON) {
         choose(pileup, result, PILEUP_FIRST_PHOTON, "Set by pileup.model.");
+    } else if (config->law.kind != LAW_POISSON && config->model == PILEUP_AUTO &&
+               snapshot->pulses == 0) {
+        choose(pileup, result, PILEUP_FIRST_PHOTON, "pileup.law is set.");
     } else if (config->model == PILEUP_AUTO && !dead_time_given && snapshot->pulses == 0) {
         choose(pileup, result, PILEUP_FIRST_PHOTON, "pileup.mu is set, and no dead time.");
     } else if (dead_time_given || !has_gaps) {
@@ -161,6 +166,23 @@ static double implied_pulses(const struct pileup *pileup, const struct blinding 
     return high;
 }
 
+/* Under another law than Poisson's, the ranks of the photons give their weights. */
+static void expose_by_law(struct pileup *pileup, const struct pileup_config *config,
+                          const struct snapshot *snapshot)
+{
+    double photons = (double)snapshot->photons;
+    double *exposure = pileup->exposure_storage.values;
+    pileup->mu = config->mu;
+    if (snapshot->pulses > 0 || config->law.kind == LAW_TABLE) {
+        double pulses = fmax((double)snapshot->pulses, photons + 0.5);
+        pileup->mu = photon_law_mean(&config->law, photons / pulses);
+    }
+    photon_law_weights(&config->law, pileup->mu, pileup->counts, pileup->bins, exposure);
+    for (size_t k = 0; k < pileup->bins; k++)
+        exposure[k] = photons / (pileup->mu * exposure[k]);
+    pileup->pulses = exposure[0];
+}
+
 void pileup_update(struct pileup *pileup, const struct pileup_config *config,
                    const struct snapshot *snapshot, bool remeasure, struct result *result)
 {
@@ -172,6 +194,11 @@ void pileup_update(struct pileup *pileup, const struct pileup_config *config,
     pileup->exposure = buffer_reserve(&pileup->exposure_storage, snapshot->bins);
 
     choose_model(pileup, config, snapshot, remeasure, result);
+    if (pileup->model == PILEUP_FIRST_PHOTON && config->law.kind != LAW_POISSON &&
+        !snapshot->blinding_counts) {
+        expose_by_law(pileup, config, snapshot);
+        return;
+    }
     struct blinding blinding =
         blinding_of(snapshot, pileup->model == PILEUP_DEAD_TIME, &pileup->blinding_storage);
     if (snapshot->pulses > 0)

@@ -37,7 +37,8 @@ const struct option_spec estimate_options[] = {
     {"fit.fixed_tau_ns", "", LIST(estimate.fit.fixed_tau_ns, 1e-6, 1e9),
      .help = "Lifetimes of known components; only their shares are fitted."},
     {"fit.start_ns", "auto", REAL(estimate.fit.start_ns, 0, 1e12), .keyword = "auto",
-     .help = "Start of the range to fit, after the sync. A start beyond the rise gives a tail fit."},
+     .help =
+         "Start of the range to fit, after the sync. A start beyond the rise gives a tail fit."},
     {"fit.end_ns", "auto", REAL(estimate.fit.end_ns, 1e-9, 1e12), .keyword = "auto",
      .help = "End of the range to fit."},
     {"fit.background_fraction", "auto", REAL(estimate.fit.background_fraction, 0, 0.999999),

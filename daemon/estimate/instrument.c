@@ -1,0 +1,277 @@
+#include "daemon/estimate/instrument.h"
+
+#include <math.h>
+
+static const double FWHM_PER_SIGMA = 2.3548200450309493;
+static const double NARROWEST_SIGMA = 1e-3; /* bins */
+
+static struct parameter fixed_at(double value)
+{
+    return (struct parameter){value, value, value};
+}
+
+static enum irf_model choose_irf(struct instrument *instrument, const struct irf_config *config,
+                                 const struct snapshot *snapshot, const struct irf_curve *irf,
+                                 double period_ns, struct notices *warnings)
+{
+    if (config->model != IRF_AUTO && config->model != IRF_MEASURED)
+        return config->model;
+    struct measured_irf *measured = &instrument->measured;
+    if (irf) {
+        /* A measured period drifts a little; the IRF is cut to whole bins of it. */
+        if (!instrument->measured_ready || measured->bin_ns != snapshot->bin_ns ||
+            fabs(measured->period_ns - period_ns) > snapshot->bin_ns / 100)
+            measured_irf_prepare(measured, irf, config->background_counts, snapshot->bin_ns,
+                                 period_ns, snapshot->from_arrivals);
+        instrument->measured_ready = true;
+        if (measured->cell_count > 0)
+            return IRF_MEASURED;
+        notices_add(warnings, "irf-unusable",
+                    "The measured IRF shows no pulse above its background and is not used. Check "
+                    "irf.file, irf.column and irf.channel, or capture it again.");
+    } else if (config->model == IRF_MEASURED) {
+        notices_add(warnings, "irf-unusable",
+                    "irf.model is `measured`, but this channel has no measured IRF. Set irf.file "
+                    "or use irf-capture.");
+    }
+    return snapshot->from_arrivals && isnan(config->fwhm_ns) ? IRF_NONE : IRF_GAUSSIAN;
+}
+
+static struct irf_shape shape_of(const struct instrument *instrument, enum irf_model model,
+                                 const struct irf_config *config, double period_ns)
+{
+    double bin_ns = instrument->bin_ns;
+    struct irf_shape shape = {
+        .model = model, .period = period_ns / bin_ns, .measured = &instrument->measured};
+    if (model == IRF_EXPONENTIAL) {
+        shape.terms = 1;
+        shape.weights[0] = 1;
+        shape.rates[0] = bin_ns / config->tau_ns;
+    } else if (model == IRF_BIEXPONENTIAL) {
+        shape.terms = 2;
+        shape.weights[0] = config->alpha / (config->alpha - config->beta);
+        shape.weights[1] = 1 - shape.weights[0];
+        shape.rates[0] = bin_ns * config->nu_per_ns;
+        shape.rates[1] = bin_ns * config->tau_per_ns;
+    }
+    return shape;
+}
+
+/* The whole bins of the period, in a table of time tags. Photons beyond the period mean that the
+ * sync jitters, which thins out as many bins before its end. */
+static struct range within_period(const struct running_sums *sums, double period)
+{
+    size_t whole = (size_t)(period + 1e-6);
+    if (whole >= sums->bins || whole == 0)
+        return (struct range){0, sums->bins};
+    size_t beyond = 0;
+    size_t reach = whole / 50;
+    for (size_t k = (size_t)ceil(period - 1e-6); k < sums->bins && k <= whole + reach; k++) {
+        if (sums->counts[k + 1] > sums->counts[k])
+            beyond = k + 1 - whole;
+    }
+    return (struct range){0, whole - beyond};
+}
+
+static struct range find_trusted(const struct running_sums *sums, const struct snapshot *snapshot,
+                                 double period)
+{
+    struct range range = {0, sums->bins};
+    if (snapshot->from_arrivals)
+        return range;
+    if (period > 0 && snapshot->pulses > 0)
+        range = within_period(sums, period);
+    if (sums->counts[range.end] == 0)
+        range.end = sums->bins;
+    return trusted_range(sums, range);
+}
+
+/* A converter distorts the stretch in which part of another period shows, and it adds little. */
+static struct range whole_periods(struct range range, double period)
+{
+    double periods = period >= 1 ? floor((double)(range.end - range.first) / period) : 0;
+    if (periods >= 1)
+        range.end = range.first + (size_t)(periods * period + 1e-6);
+    return range;
+}
+
+static size_t clamp_bin(double bin, struct range range)
+{
+    return (size_t)fmin(fmax(bin, (double)range.first), (double)range.end);
+}
+
+static struct range choose_range(const struct instrument *instrument, const struct fit_config *fit,
+                                 struct range range)
+{
+    if (!isnan(fit->start_ns))
+        range.first = clamp_bin(ceil(fit->start_ns / instrument->bin_ns - 1e-6), range);
+    if (!isnan(fit->end_ns))
+        range.end = clamp_bin(floor(fit->end_ns / instrument->bin_ns + 1e-6), range);
+    return isnan(fit->end_ns) ? whole_periods(range, instrument->shape.period) : range;
+}
+
+/* With no IRF, the model says nothing of the rise. */
+static struct range tail_range(const struct instrument *instrument)
+{
+    const struct onset *onset = &instrument->onset;
+    struct range range = instrument->chosen;
+    size_t after = clamp_bin(ceil(onset->time + 3 * onset->width), range);
+    size_t before = clamp_bin(floor(onset->time - 6 * onset->width), range);
+    if (instrument->shape.period > 0 && before - range.first > 4 * (range.end - after))
+        return (struct range){range.first, before};
+    return (struct range){after, range.end};
+}
+
+static double measured_median(const struct measured_irf *measured)
+{
+    size_t i = 0;
+    while (measured->cells[i + 1].before < 0.5)
+        i++;
+    const struct irf_cell *cell = &measured->cells[i];
+    return cell->start + (0.5 - cell->before) / cell->density;
+}
+
+static struct parameter guess_shift(const struct instrument *instrument)
+{
+    const struct onset *onset = &instrument->onset;
+    double shift = onset->time;
+    double reach = 5 + 10 * onset->width;
+    if (instrument->shape.model == IRF_NONE)
+        return fixed_at(shift < 0.25 ? 0 : shift);
+    if (instrument->shape.terms > 0)
+        shift -= 2 * onset->width;
+    if (instrument->shape.model == IRF_MEASURED) {
+        /* A slow decay is half up at the IRF's median, and a fast one when the IRF itself is. */
+        const struct measured_irf *measured = &instrument->measured;
+        double median = fmin(measured_median(measured), measured->onset + measured->fwhm);
+        bool rise_cut_off =
+            onset->time < (double)instrument->trusted.first + 0.5 && instrument->trusted.first > 0;
+        shift = rise_cut_off ? 0 : shift - (median + measured->onset) / 2;
+        if (instrument->shape.period > 0)
+            shift = remainder(shift, instrument->shape.period);
+        reach += 3 * measured->fwhm;
+    }
+    return (struct parameter){shift, shift - reach, shift + reach};
+}
+
+static struct parameter guess_log_sigma(const struct instrument *instrument,
+                                        const struct irf_config *config)
+{
+    if (instrument->shape.model != IRF_GAUSSIAN)
+        return fixed_at(0);
+    if (!isnan(config->fwhm_ns))
+        return fixed_at(log(config->fwhm_ns / FWHM_PER_SIGMA / instrument->bin_ns));
+    double widest = fmax((double)(instrument->trusted.end - instrument->trusted.first) / 6, 1);
+    return (struct parameter){log(fmin(fmax(instrument->onset.width, 0.5), widest)),
+                              log(NARROWEST_SIGMA), log(widest)};
+}
+
+void instrument_update(struct instrument *instrument, const struct estimate_config *config,
+                       const struct snapshot *snapshot, const double *counts,
+                       const double *exposure, const struct irf_curve *irf,
+                       struct notices *warnings)
+{
+    double period_ns = snapshot->from_arrivals ? 0 : snapshot->period_ns;
+    instrument->bin_ns = snapshot->bin_ns;
+    enum irf_model model = choose_irf(instrument, &config->irf, snapshot, irf, period_ns, warnings);
+    instrument->shape = shape_of(instrument, model, &config->irf, period_ns);
+
+    struct running_sums sums =
+        running_sums_of(counts, exposure, snapshot->bins, &instrument->sum_storage);
+    struct range recorded = find_trusted(&sums, snapshot, instrument->shape.period);
+    instrument->trusted = whole_periods(recorded, instrument->shape.period);
+    instrument->onset = onset_find(&sums, instrument->trusted);
+    instrument->chosen = choose_range(instrument, &config->fit, recorded);
+    instrument->fitted = instrument->chosen;
+    instrument->log_sigma = guess_log_sigma(instrument, &config->irf);
+
+    if (!isnan(config->irf.shift_ns)) {
+        instrument->shift = fixed_at(config->irf.shift_ns / snapshot->bin_ns);
+    } else if (snapshot->from_arrivals) {
+        instrument->shift = fixed_at(0);
+    } else {
+        instrument->shift = guess_shift(instrument);
+        if (model == IRF_NONE)
+            instrument->fitted = tail_range(instrument);
+    }
+}
+
+void instrument_free(struct instrument *instrument)
+{
+    measured_irf_free(&instrument->measured);
+    buffer_free(&instrument->sum_storage);
+}
+
+bool instrument_sees_rise(const struct instrument *instrument)
+{
+    struct range range = instrument->fitted;
+    double since = instrument->onset.time + 0.5 - (double)range.first;
+    if (instrument->shape.period > 0)
+        since -= instrument->shape.period * floor(since / instrument->shape.period);
+    return since >= 0 && since < (double)(range.end - range.first) + 0.5;
+}
+
+struct response instrument_response(const struct instrument *instrument,
+                                    const struct irf_config *config,
+                                    const struct decay_model *model)
+{
+    struct response response = instrument->measured.response;
+    if (instrument->shape.model != IRF_MEASURED) {
+        response = (struct response){
+            .model = instrument->shape.model,
+            .sigma_ns = exp(model->parameters[LOG_SIGMA].value) * instrument->bin_ns,
+            .tau_ns = config->tau_ns,
+            .alpha = config->alpha,
+            .beta = config->beta,
+            .nu_per_ns = config->nu_per_ns,
+            .tau_per_ns = config->tau_per_ns,
+        };
+    }
+    response.delay_ns = model->parameters[SHIFT].value * instrument->bin_ns;
+    return response;
+}
+
+static double biexponential_at(const struct response *r, double t_ns)
+{
+    return r->alpha * r->nu_per_ns * exp(-r->nu_per_ns * t_ns) -
+           r->beta * r->tau_per_ns * exp(-r->tau_per_ns * t_ns);
+}
+
+/* Where the IRF passes `height`, between a time below it and one above. */
+static double biexponential_crossing(const struct response *r, double height, double below_ns,
+                                     double above_ns)
+{
+    for (int round = 0; round < 40; round++) {
+        double middle_ns = (below_ns + above_ns) / 2;
+        if (biexponential_at(r, middle_ns) < height)
+            below_ns = middle_ns;
+        else
+            above_ns = middle_ns;
+    }
+    return above_ns;
+}
+
+static double biexponential_fwhm_ns(const struct response *r)
+{
+    double ratio = r->beta * pow(r->tau_per_ns / r->nu_per_ns, 2) / r->alpha;
+    double peak_ns = ratio > 1 ? log(ratio) / (r->tau_per_ns - r->nu_per_ns) : 0;
+    double half = biexponential_at(r, peak_ns) / 2;
+    return biexponential_crossing(r, half, peak_ns + 10 / r->nu_per_ns, peak_ns) -
+           biexponential_crossing(r, half, 0, peak_ns);
+}
+
+double instrument_fwhm_ns(const struct instrument *instrument, const struct response *response)
+{
+    switch (response->model) {
+    case IRF_MEASURED:
+        return instrument->measured.fwhm * instrument->bin_ns;
+    case IRF_GAUSSIAN:
+        return FWHM_PER_SIGMA * response->sigma_ns;
+    case IRF_EXPONENTIAL:
+        return M_LN2 * response->tau_ns;
+    case IRF_BIEXPONENTIAL:
+        return biexponential_fwhm_ns(response);
+    default:
+        return NAN;
+    }
+}

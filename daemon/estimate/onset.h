@@ -1,0 +1,14 @@
+/* Where a histogram rises: the first guess at the excitation's time and the IRF's width. */
+#pragma once
+
+#include "daemon/estimate/trusted_range.h"
+
+/* In bins. */
+struct onset {
+    double time;  /* of half height */
+    double width; /* from a sixth of the height to half: a Gaussian's sigma */
+    double peak;  /* at or after `time` */
+};
+
+/* The range counts as a circle, so counts that begin at their peak rise at its start. */
+struct onset onset_find(const struct running_sums *sums, struct range range);
