@@ -138,6 +138,8 @@ bool irf_set_load(struct irf_set *set, const struct settings *settings, struct n
     if (!file->path[0])
         memcpy(file->path, sample->path, sizeof file->path);
     file->period_ns = NAN;
+    file->fallback_bin_ps = sample->bin_ps;
+    file->tick_ps = sample->tick_ps;
     file->sync_divider = sample->sync_divider;
 
     struct driver_report report = {0};

@@ -14,6 +14,8 @@ _Static_assert((int)SURVEY_WORDS_MAX <= (int)FOLD_INPUT_MAX, "a surveyed run is 
 
 /* Rate meters and lasers wander by less; a changed repetition rate differs by far more. */
 static const double same_period_tolerance = 5e-4;
+/* In T2 the period is measured, and one that the source states is only a hint. */
+static const double stated_period_tolerance = 0.02;
 
 struct ingest {
     struct ledger *ledger;
@@ -29,6 +31,8 @@ struct ingest {
     const struct record_format *t3; /* what is counted: the stream's records, or the fold's */
     struct bin_counter *counter;
     struct gap_sampler sampler;
+    bool sync_missing;
+    uint64_t inferred_losses;
 
     /* On the clock's scale. The stream is cut at each, so that blocks may have any size. */
     int64_t settled_ticks, history_ticks, window_ticks, end_ticks;
@@ -107,6 +111,52 @@ static void settle(struct ingest *ingest)
     tally_clear(recent);
 }
 
+static void count_t3(struct ingest *ingest, const uint32_t *words, size_t count,
+                     uint32_t photon_bits, double period_bins)
+{
+    bin_counter_add(ingest->counter, words, count, photon_bits);
+    if (!ingest->info.counts_pulses)
+        return;
+    struct gap_target target = {ingest->t3, period_bins, ingest->info.shared_dead_time,
+                                ingest->ledger->gaps, &ingest->recent};
+    gap_sampler_add(&ingest->sampler, &target, words, count);
+}
+
+static void count_t2(struct ingest *ingest, const uint32_t *words, size_t count)
+{
+    struct folded folded;
+    fold_records(ingest->fold, words, count, &folded);
+    ingest->recent.pulses += folded.pulses;
+    ingest->ledger->totals.lost_records += folded.lost_records;
+    ingest->inferred_losses += folded.lost_records;
+    if (fold_has_sync(ingest->fold))
+        ingest->sync_missing = false;
+    else if (folded.unplaced_channels && (count > 0 || fold_bin_ps(ingest->fold) == 0))
+        ingest->sync_missing = true;
+    ingest->ledger->totals.gaps += folded.missed_syncs > 0;
+    for (uint64_t left = folded.unplaced_channels; left; left &= left - 1) {
+        int channel = __builtin_ctzll(left);
+        ingest->recent.channels[channel].unplaced_photons += folded.unplaced[channel];
+    }
+    if (folded.count == 0)
+        return;
+    uint32_t photon_bits = 0;
+    for (size_t i = 0; i < folded.count; i++)
+        photon_bits |= folded.words[i] & ((folded.words[i] >> 31) - 1);
+    count_t3(ingest, folded.words, folded.count, photon_bits,
+             fold_period_ns(ingest->fold) * 1e3 / fold_bin_ps(ingest->fold));
+}
+
+void ingest_break(struct ingest *ingest)
+{
+    if (ingest->fold) {
+        fold_gap(ingest->fold);
+        count_t2(ingest, NULL, 0);
+    }
+    record_clock_break(&ingest->clock);
+    gap_sampler_break(&ingest->sampler);
+}
+
 static int64_t ticks_from_now(const struct ingest *ingest, double time_s)
 {
     int64_t ticks = ticks_of(fmax(time_s, 0), ingest->info.tick_ns);
@@ -153,7 +203,8 @@ bool ingest_can_continue(struct ingest *ingest, const struct stream_info *info)
         return false;
     const struct time_axis *old = ledger_axis(ledger);
     if (record_is_t2(info->records))
-        return true; /* The fold is given the old bin width. */
+        return info->period_ns == 0 || old->period_ns == 0 ||
+               !differs(info->period_ns, old->period_ns, stated_period_tolerance);
     return !differs(info->bin_ps, old->bin_ps, 1e-9) &&
            !differs(info->period_ns, old->period_ns, same_period_tolerance) &&
            info->counts_pulses == old->counts_pulses;
@@ -178,10 +229,27 @@ static void count_curves(struct ingest *ingest, const struct stream_info *info)
     ingest->recent.duration_s = info->duration_s;
 }
 
+/* Photons that add to earlier ones must be folded onto the same axis. */
+static void begin_fold(struct ingest *ingest)
+{
+    const struct time_axis *old = ledger_axis(ingest->ledger);
+    bool continues = ingest->ledger->totals.photons > 0 && old->bin_ps > 0;
+    struct stream_info info = ingest->info;
+    if (continues)
+        info.bin_ps = old->bin_ps;
+    if (ingest->fold)
+        fold_destroy(ingest->fold);
+    ingest->fold = fold_create(&info);
+    if (continues)
+        fold_expect_period(ingest->fold, old->period_ns);
+}
+
 void ingest_begin_stream(struct ingest *ingest, const struct stream_info *info)
 {
+    ingest_break(ingest);
     settle(ingest);
     end_stream(ingest);
+    ingest->sync_missing = false;
     ingest->info = *info;
     ingest->info.curves = NULL;
     if (!info->records) {
@@ -190,55 +258,13 @@ void ingest_begin_stream(struct ingest *ingest, const struct stream_info *info)
     }
     ingest->t3 = info->records;
     if (record_is_t2(info->records)) {
-        if (ingest->ledger->totals.photons > 0 && ledger_axis(ingest->ledger)->bin_ps > 0)
-            ingest->info.bin_ps = ledger_axis(ingest->ledger)->bin_ps;
-        ingest->fold = fold_create(&ingest->info);
+        begin_fold(ingest);
         ingest->t3 = record_format_by_type(RECORD_GENERIC_T3);
     }
     ingest->counter = bin_counter_create(ingest->t3);
     record_clock_start(&ingest->clock, info->records);
-    gap_sampler_break(&ingest->sampler);
     ingest->settled_ticks = 0;
     plan_all(ingest);
-}
-
-void ingest_break(struct ingest *ingest)
-{
-    record_clock_break(&ingest->clock);
-    gap_sampler_break(&ingest->sampler);
-    if (ingest->fold)
-        fold_gap(ingest->fold);
-}
-
-static void count_t3(struct ingest *ingest, const uint32_t *words, size_t count,
-                     uint32_t photon_bits, double period_bins)
-{
-    bin_counter_add(ingest->counter, words, count, photon_bits);
-    if (!ingest->info.counts_pulses)
-        return;
-    struct gap_target target = {ingest->t3, period_bins, ingest->info.shared_dead_time,
-                                ingest->ledger->gaps, &ingest->recent};
-    gap_sampler_add(&ingest->sampler, &target, words, count);
-}
-
-static void count_t2(struct ingest *ingest, const uint32_t *words, size_t count)
-{
-    struct folded folded;
-    fold_records(ingest->fold, words, count, &folded);
-    ingest->recent.pulses += folded.pulses;
-    ingest->ledger->totals.lost_records += folded.lost_records;
-    ingest->ledger->totals.gaps += folded.missed_syncs > 0;
-    for (uint64_t left = folded.unplaced_channels; left; left &= left - 1) {
-        int channel = __builtin_ctzll(left);
-        ingest->recent.channels[channel].unplaced_photons += folded.unplaced[channel];
-    }
-    if (folded.count == 0)
-        return;
-    uint32_t photon_bits = 0;
-    for (size_t i = 0; i < folded.count; i++)
-        photon_bits |= folded.words[i] & ((folded.words[i] >> 31) - 1);
-    count_t3(ingest, folded.words, folded.count, photon_bits,
-             fold_period_ns(ingest->fold) * 1e3 / fold_bin_ps(ingest->fold));
 }
 
 /* `next_word` is the first record beyond the cut. */
@@ -322,9 +348,13 @@ size_t ingest_block(struct ingest *ingest, const struct block *block)
 
 void ingest_restore(struct ingest *ingest, struct ledger *ledger)
 {
+    if (ingest->fold)
+        ingest_break(ingest);
     settle(ingest);
     ledger_destroy(ingest->ledger);
     ingest->ledger = ledger;
+    if (ingest->fold)
+        begin_fold(ingest);
     ingest->sampler = (struct gap_sampler){0};
     ingest->duration_reached = false;
     window_destroy(ingest->window);
@@ -396,8 +426,15 @@ void ingest_warn(struct ingest *ingest, struct notices *warnings)
                     "%" PRIu64 " records mean nothing in this layout and were skipped. Check the "
                     "record type, or the file for damage.",
                     totals->undefined_records);
-    if (ingest->fold && totals->photons > 0 && !fold_has_sync(ingest->fold))
+    if (ingest->fold)
+        fold_warnings(ingest->fold, warnings);
+    if (ingest->sync_missing)
         notices_add(warnings, "no-sync",
                     "There are no sync events to time the photons against. Check the sync cable "
                     "and its trigger level.");
+}
+
+uint64_t ingest_inferred_losses(const struct ingest *ingest)
+{
+    return ingest->inferred_losses;
 }

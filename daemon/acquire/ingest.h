@@ -28,7 +28,8 @@ bool ingest_can_continue(struct ingest *ingest, const struct stream_info *info);
 void ingest_begin_stream(struct ingest *ingest, const struct stream_info *info);
 /* Returns how many words were counted: all, unless a limit was reached. */
 size_t ingest_block(struct ingest *ingest, const struct block *block);
-/* The next block does not continue the last, although nothing was lost. */
+/* The next block does not continue the last, although nothing was lost. Call it at the end of a
+ * stream too: T2 photons that still wait for their sync are counted then. */
 void ingest_break(struct ingest *ingest);
 
 void ingest_clear(struct ingest *ingest);
@@ -45,3 +46,5 @@ const struct ledger *ingest_ledger(struct ingest *ingest);
 void ingest_snapshot(struct ingest *ingest, unsigned channel, struct snapshot *snapshot);
 /* Adds what is amiss with the stream. */
 void ingest_warn(struct ingest *ingest, struct notices *warnings);
+/* Of all the lost records ever counted, those that no block reported but missing syncs showed. */
+uint64_t ingest_inferred_losses(const struct ingest *ingest);

@@ -55,6 +55,7 @@ extern const struct option_spec daemon_options[], file_options[], estimate_optio
 /* NULL past the last; NULL if there is no such key. */
 const struct option_spec *option_at(size_t index);
 const struct option_spec *option_by_key(const char *key);
+bool option_in_section(const struct option_spec *option, const char *section);
 /* The key that `key` is probably a slip for, or NULL. */
 const char *option_suggestion(const char *key);
 

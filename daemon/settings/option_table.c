@@ -28,6 +28,12 @@ const struct option_spec *option_by_key(const char *key)
     return option;
 }
 
+bool option_in_section(const struct option_spec *option, const char *section)
+{
+    size_t length = strlen(section);
+    return strncmp(option->key, section, length) == 0 && option->key[length] == '.';
+}
+
 static size_t smaller(size_t a, size_t b)
 {
     return a < b ? a : b;

@@ -1,0 +1,10 @@
+/* File operations that the C library lacks. Each leaves errno set when it returns false. */
+#pragma once
+
+#include <stdbool.h>
+
+bool make_directories(const char *path);
+/* Fails with EEXIST if anything, even a dangling link, has the new name. */
+bool rename_without_replacing(const char *from, const char *to);
+/* So that a new name survives a power cut, where the file system can promise that. */
+void sync_directory(const char *path);

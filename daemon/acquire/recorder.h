@@ -1,0 +1,39 @@
+/* Writes raw records to disk in a thread of its own. No call here waits for the disk, except
+ * recorder_create. */
+#pragma once
+
+#include "daemon/acquire/recording_file.h"
+
+struct recorder;
+
+struct recorder_plan {
+    const char *dir, *name;
+    bool must_be_new;      /* else it continues in the first part that does not exist */
+    uint64_t split_bytes;  /* 0: never */
+    uint64_t buffer_bytes; /* how far the disk may fall behind */
+};
+
+struct recorder_progress {
+    char name[NAME_SIZE];
+    char path[sizeof((struct recording_file *)0)->path];
+    uint64_t bytes;
+};
+
+/* Called once from the recorder's thread, when its file is closed; `failure` is NULL if all went
+ * well. The recorder frees itself afterwards. */
+typedef void recorder_ended_fn(void *context, struct recorder *recorder,
+                               const struct notice *failure);
+
+/* Creates the first file; NULL on failure. It must then be started. */
+struct recorder *recorder_create(const struct recorder_plan *plan, const struct stream_info *info,
+                                 struct notice *error);
+void recorder_start(struct recorder *recorder, recorder_ended_fn *ended, void *context);
+
+/* The next records start a new clock, in this stream. Another kind of stream gets a new file. */
+void recorder_break(struct recorder *recorder, const struct stream_info *info);
+bool recorder_has_room(struct recorder *recorder);
+/* With no room, the recording ends as a failure after what it holds. */
+void recorder_add(struct recorder *recorder, const struct block *block);
+/* Ends the recording after what it holds. */
+void recorder_finish(struct recorder *recorder);
+void recorder_describe(struct recorder *recorder, struct recorder_progress *progress);

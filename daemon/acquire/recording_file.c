@@ -1,0 +1,73 @@
+#include "daemon/acquire/recording_file.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "common/files.h"
+#include "common/utf8.h"
+
+bool recording_name_check(const char *name, struct notice *error)
+{
+    char printable[NAME_SIZE];
+    snprintf(printable, sizeof printable, "%s", name);
+    utf8_make_printable(printable);
+    if (name[0] && name[0] != '.' && !strpbrk(name, "/\\") && strcmp(name, printable) == 0)
+        return true;
+    return fail(error, "bad-argument",
+                "a recording's name is 1 to %d printable bytes with no slash and no leading dot",
+                NAME_SIZE - 1);
+}
+
+bool recording_file_close(struct recording_file *file, struct notice *error)
+{
+    struct ptu_writer *writer = file->writer;
+    file->writer = NULL;
+    return !writer || ptu_writer_close(writer, error);
+}
+
+static bool take_free_name(struct recording_file *file, const char *draft, bool must_be_new,
+                           struct notice *error)
+{
+    for (;;) {
+        if (++file->part == 1)
+            snprintf(file->path, sizeof file->path, "%s/%s.ptu", file->dir, file->name);
+        else
+            snprintf(file->path, sizeof file->path, "%s/%s.%03u.ptu", file->dir, file->name,
+                     file->part);
+        if (rename_without_replacing(draft, file->path))
+            return true;
+        if (errno != EEXIST)
+            return fail(error, "record-failed", "cannot create %s: %s", file->path,
+                        strerror(errno));
+        if (must_be_new && file->part == 1)
+            return fail(error, "record-failed", "%s exists; choose another name", file->path);
+    }
+}
+
+bool recording_file_next(struct recording_file *file, const struct stream_info *info,
+                         bool must_be_new, struct notice *error)
+{
+    if (!recording_file_close(file, error))
+        return false;
+    /* The header is written under a hidden name, so that no recording is ever without one. */
+    char draft[PATH_SIZE + 32];
+    snprintf(draft, sizeof draft, "%s/.draft-%d", file->dir, gettid());
+    unlink(draft);
+    int fd =
+        make_directories(file->dir) ? open(draft, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0666) : -1;
+    if (fd < 0)
+        return fail(error, "record-failed", "cannot write in record.dir %s: %s", file->dir,
+                    strerror(errno));
+    file->writer = ptu_writer_create(fd, info, error);
+    if (file->writer && take_free_name(file, draft, must_be_new, error)) {
+        sync_directory(file->dir);
+        return true;
+    }
+    struct notice unused;
+    recording_file_close(file, &unused);
+    unlink(draft);
+    return false;
+}
