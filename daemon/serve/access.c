@@ -1,0 +1,86 @@
+#include "daemon/serve/access.h"
+
+#include <string.h>
+#include <zmq.h>
+
+enum {
+    KEY_BYTES = 32,
+    FRAME_REQUEST_ID = 1,
+    FRAME_CLIENT_KEY = 6,
+};
+
+bool access_load(struct access *access, const struct settings *settings, struct notice *error)
+{
+    const char *secret = settings->zmq.secret_key_file, *allowed = settings->zmq.allowed_keys_file;
+    access->secret_key[0] = '\0';
+    access->allowed.count = 0;
+    if (!secret[0] && !allowed[0])
+        return true;
+    if (!secret[0] || !allowed[0])
+        return fail(error, "bad-value",
+                    "CURVE needs both zmq.secret_key_file and zmq.allowed_keys_file");
+    if (!zmq_has("curve"))
+        return fail(error, "bad-value", "this libzmq was built without CURVE");
+    return key_file_read_one(secret, access->secret_key, error) &&
+           key_file_read(allowed, &access->allowed, error);
+}
+
+void *access_open_gate(void *context)
+{
+    void *gate = zmq_socket(context, ZMQ_REP);
+    if (gate && zmq_bind(gate, "inproc://zeromq.zap.01") != 0) {
+        zmq_close(gate);
+        return NULL;
+    }
+    return gate;
+}
+
+void access_protect(const struct access *access, void *socket)
+{
+    /* Even without CURVE: a domain makes ZeroMQ refuse its first wire protocol, which has no
+     * greeting, so that a web page's POST to loopback could pass for a request. */
+    static const char domain[] = "tcspcd";
+    zmq_setsockopt(socket, ZMQ_ZAP_DOMAIN, domain, strlen(domain));
+    if (!access->secret_key[0])
+        return;
+    int on = 1;
+    zmq_setsockopt(socket, ZMQ_CURVE_SERVER, &on, sizeof on);
+    zmq_setsockopt(socket, ZMQ_CURVE_SECRETKEY, access->secret_key, KEY_LENGTH + 1);
+}
+
+static bool is_allowed(const struct access *access, const char *key)
+{
+    for (size_t i = 0; i < access->allowed.count; i++)
+        if (strcmp(access->allowed.z85[i], key) == 0)
+            return true;
+    return !access->secret_key[0];
+}
+
+bool access_answer(const struct access *access, void *gate, char refused_key[KEY_LENGTH + 1])
+{
+    zmq_msg_t request_id, frame;
+    zmq_msg_init(&request_id);
+    zmq_msg_init(&frame);
+    refused_key[0] = '\0';
+    int frames = 0;
+    for (bool more = true; more && zmq_msg_recv(&frame, gate, ZMQ_DONTWAIT) >= 0; frames++) {
+        more = zmq_msg_more(&frame);
+        if (frames == FRAME_CLIENT_KEY && zmq_msg_size(&frame) == KEY_BYTES)
+            zmq_z85_encode(refused_key, zmq_msg_data(&frame), KEY_BYTES);
+        if (frames == FRAME_REQUEST_ID)
+            zmq_msg_move(&request_id, &frame);
+    }
+    bool allowed = frames == 0 || is_allowed(access, refused_key);
+    if (frames > 0) {
+        zmq_send(gate, "1.0", 3, ZMQ_SNDMORE);
+        zmq_send(gate, zmq_msg_data(&request_id), zmq_msg_size(&request_id), ZMQ_SNDMORE);
+        zmq_send(gate, allowed ? "200" : "400", 3, ZMQ_SNDMORE);
+        /* No status text, user name or metadata. */
+        zmq_send(gate, "", 0, ZMQ_SNDMORE);
+        zmq_send(gate, "", 0, ZMQ_SNDMORE);
+        zmq_send(gate, "", 0, 0);
+    }
+    zmq_msg_close(&frame);
+    zmq_msg_close(&request_id);
+    return allowed;
+}

@@ -1,0 +1,156 @@
+#include "daemon/serve/publisher.h"
+
+#include <endian.h>
+#include <string.h>
+#include <zmq.h>
+
+#include "common/clock.h"
+#include "common/memory.h"
+#include "daemon/serve/result_json.h"
+
+struct channel_topics {
+    uint64_t sent;
+    char *latest;
+    uint64_t counts_version;
+};
+
+struct publisher {
+    char instrument[NAME_SIZE];
+    uint64_t statuses_sent, events_sent;
+    pthread_mutex_t lock; /* for the socket and the latest results */
+    void *socket;
+    struct channel_topics channels[CHANNELS_MAX];
+};
+
+struct publisher *publisher_create(void *socket, const char *instrument)
+{
+    struct publisher *publisher = allocate(1, sizeof *publisher);
+    snprintf(publisher->instrument, sizeof publisher->instrument, "%s", instrument);
+    pthread_mutex_init(&publisher->lock, NULL);
+    publisher->socket = socket;
+    return publisher;
+}
+
+void publisher_destroy(struct publisher *publisher)
+{
+    for (unsigned channel = 0; channel < CHANNELS_MAX; channel++)
+        free(publisher->channels[channel].latest);
+    pthread_mutex_destroy(&publisher->lock);
+    free(publisher);
+}
+
+/* Takes over `fields`. */
+static char *compose(const struct publisher *publisher, json_t *fields, uint64_t run_number,
+                     uint64_t sequence)
+{
+    json_t *message =
+        json_pack("{sisosososf}", "v", 1, "instrument", text_to_json(publisher->instrument), "run",
+                  count_to_json(run_number), "seq", count_to_json(sequence), "time", unix_s());
+    json_object_update_new(message, fields);
+    char *text = json_to_text(message);
+    json_decref(message);
+    return text;
+}
+
+/* With the lock. */
+static void send_text(struct publisher *publisher, const char *topic, const char *text, int flags)
+{
+    zmq_send(publisher->socket, topic, strlen(topic), ZMQ_SNDMORE);
+    zmq_send(publisher->socket, text, strlen(text), flags);
+}
+
+static void send_fields(struct publisher *publisher, const char *topic, json_t *fields,
+                        uint64_t run_number, uint64_t sequence)
+{
+    char *text = compose(publisher, fields, run_number, sequence);
+    pthread_mutex_lock(&publisher->lock);
+    send_text(publisher, topic, text, 0);
+    pthread_mutex_unlock(&publisher->lock);
+    free(text);
+}
+
+void publisher_send_status(struct publisher *publisher, json_t *status, uint64_t run_number)
+{
+    send_fields(publisher, "status", status, run_number, publisher->statuses_sent++);
+}
+
+void publisher_send_event(struct publisher *publisher, const struct run_event *event)
+{
+    json_t *fields =
+        json_pack("{ssso}", "event", event->what.code, "text", text_to_json(event->what.text));
+    if (event->warning_code[0])
+        json_object_set_new(fields, "code", text_to_json(event->warning_code));
+    if (event->gaps > 0) {
+        json_object_set_new(fields, "lost_records", count_to_json(event->lost_records));
+        json_object_set_new(fields, "gaps", count_to_json(event->gaps));
+    }
+    send_fields(publisher, "event", fields, event->run_number, publisher->events_sent++);
+}
+
+static json_t *quantiles_to_json(const struct snapshot *snapshot)
+{
+    static const double shares[] = {0.05, 0.25, 0.5, 0.75, 0.95};
+    if (snapshot->photons == 0)
+        return json_null();
+    struct arrivals sorted = {snapshot->counts, snapshot->bins, snapshot->photons};
+    json_t *list = json_array();
+    for (size_t i = 0; i < LENGTH(shares); i++) {
+        double centre_bins = (double)arrivals_quantile(&sorted, shares[i]) + 0.5;
+        json_array_append_new(list, number_to_json(centre_bins * snapshot->bin_ns));
+    }
+    return list;
+}
+
+json_t *histogram_to_json(const struct snapshot *snapshot)
+{
+    return json_pack("{sisososososo}", "channel", (int)snapshot->channel, "bin_ps",
+                     known_to_json(snapshot->bin_ns * 1e3), "bins", count_to_json(snapshot->bins),
+                     "period_ns", known_to_json(snapshot->period_ns), "photons",
+                     count_to_json(snapshot->photons), "quantiles_ns", quantiles_to_json(snapshot));
+}
+
+void publisher_send_result(void *context, const struct result_origin *origin,
+                           const struct snapshot *snapshot, const struct result *result)
+{
+    struct publisher *publisher = context;
+    struct channel_topics *topics = &publisher->channels[result->channel];
+    json_t *fields = result_to_json(result);
+    json_object_set_new(fields, "final", json_boolean(origin->final));
+    char *result_text = compose(publisher, fields, origin->run_number, topics->sent);
+    char *histogram_text =
+        compose(publisher, histogram_to_json(snapshot), origin->run_number, topics->sent++);
+    zmq_msg_t counts;
+    zmq_msg_init_size(&counts, snapshot->bins * sizeof(uint64_t));
+    unsigned char *bytes = zmq_msg_data(&counts);
+    for (size_t bin = 0; bin < snapshot->bins; bin++) {
+        uint64_t count = htole64(snapshot->counts[bin]);
+        memcpy(bytes + bin * sizeof count, &count, sizeof count);
+    }
+    char result_topic[16], histogram_topic[16];
+    snprintf(result_topic, sizeof result_topic, "result.%02u", result->channel % CHANNELS_MAX);
+    snprintf(histogram_topic, sizeof histogram_topic, "histogram.%02u",
+             result->channel % CHANNELS_MAX);
+
+    pthread_mutex_lock(&publisher->lock);
+    send_text(publisher, result_topic, result_text, 0);
+    send_text(publisher, histogram_topic, histogram_text, ZMQ_SNDMORE);
+    zmq_msg_send(&counts, publisher->socket, 0);
+    free(topics->latest);
+    topics->latest = result_text;
+    topics->counts_version = origin->counts_version;
+    pthread_mutex_unlock(&publisher->lock);
+    zmq_msg_close(&counts);
+    free(histogram_text);
+}
+
+char *publisher_latest_result(struct publisher *publisher, unsigned channel,
+                              uint64_t counts_version)
+{
+    pthread_mutex_lock(&publisher->lock);
+    const struct channel_topics *topics = &publisher->channels[channel];
+    char *text = topics->latest && topics->counts_version == counts_version
+                     ? duplicate(topics->latest, strlen(topics->latest) + 1, 1)
+                     : NULL;
+    pthread_mutex_unlock(&publisher->lock);
+    return text;
+}

@@ -1,0 +1,27 @@
+/* The published messages, and the latest result of each channel. It never waits for a subscriber.
+ * Results come from the estimator's thread, all else from the main thread. */
+#pragma once
+
+#include <jansson.h>
+
+#include "daemon/run/threads.h"
+
+struct publisher;
+
+/* The socket stays the caller's, who must not use it meanwhile. */
+struct publisher *publisher_create(void *socket, const char *instrument);
+void publisher_destroy(struct publisher *publisher);
+
+/* The `deliver` of an estimator_job. */
+void publisher_send_result(void *publisher, const struct result_origin *origin,
+                           const struct snapshot *snapshot, const struct result *result);
+/* Takes over `status`. */
+void publisher_send_status(struct publisher *publisher, json_t *status, uint64_t run_number);
+void publisher_send_event(struct publisher *publisher, const struct run_event *event);
+
+/* Allocated JSON text; NULL if there is no result for those counts. */
+char *publisher_latest_result(struct publisher *publisher, unsigned channel,
+                              uint64_t counts_version);
+
+/* What a `histogram` message and reply have in common. */
+json_t *histogram_to_json(const struct snapshot *snapshot);

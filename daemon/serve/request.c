@@ -1,0 +1,185 @@
+#include "daemon/serve/request.h"
+
+#include <ctype.h>
+#include <jansson.h>
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "common/memory.h"
+
+static const char *const command_names[COMMANDS] = {
+    "status", "result", "histogram", "start",  "stop",
+    "clear",  "get",    "set",       "record", "irf-capture",
+};
+
+enum argument_type {
+    ARGUMENT_WHOLE,
+    ARGUMENT_REAL,
+    ARGUMENT_NAME,
+    ARGUMENT_FLAG,
+    ARGUMENT_VALUE,
+};
+
+struct argument {
+    const char *name;
+    unsigned commands; /* a bit for each that takes it */
+    enum argument_type type;
+    size_t offset;
+    double min, max;
+};
+
+#define ON(command) (1U << COMMAND_##command)
+#define AT(member) offsetof(struct request, member)
+
+static const struct argument arguments[] = {
+    {"channel", ON(RESULT) | ON(HISTOGRAM) | ON(START) | ON(IRF_CAPTURE), ARGUMENT_WHOLE,
+     AT(channel), 0, CHANNELS_MAX - 1},
+    {"duration_s", ON(START), ARGUMENT_REAL, AT(duration_s), 1e-9, 1e9},
+    {"photons", ON(START), ARGUMENT_WHOLE, AT(photons), 1, 1e18},
+    {"precision", ON(START), ARGUMENT_REAL, AT(precision), 1e-12, 0.999},
+    {"key", ON(GET) | ON(SET), ARGUMENT_NAME, AT(key), 0, 0},
+    {"value", ON(SET), ARGUMENT_VALUE, AT(value), 0, 0},
+    {"name", ON(RECORD), ARGUMENT_NAME, AT(name), 0, 0},
+    {"stop", ON(RECORD), ARGUMENT_FLAG, AT(stop), 0, 0},
+    {"clear", ON(IRF_CAPTURE), ARGUMENT_FLAG, AT(clear), 0, 0},
+};
+
+static bool find_command(const char *word, size_t length, struct request *request,
+                         struct notice *error)
+{
+    char known[128] = "";
+    for (enum command command = 0; command < COMMANDS; command++) {
+        const char *name = command_names[command];
+        request->command = command;
+        if (strlen(name) == length && memcmp(name, word, length) == 0)
+            return true;
+        size_t used = strlen(known);
+        snprintf(known + used, sizeof known - used, "%s%s", used ? ", " : "", name);
+    }
+    return fail(error, "unknown-command", "unknown command '%.*s'; the commands are %s",
+                (int)(length < 60 ? length : 60), word, known);
+}
+
+static bool append_scalar(char text[PATH_SIZE], const json_t *value)
+{
+    size_t used = strlen(text), room = PATH_SIZE - used;
+    const char *separator = used ? ", " : "";
+    const char *word =
+        json_is_boolean(value) ? json_is_true(value) ? "true" : "false" : json_string_value(value);
+    if (json_is_number(value))
+        return (size_t)snprintf(text + used, room, "%s%.15g", separator, json_number_value(value)) <
+               room;
+    return word && (size_t)snprintf(text + used, room, "%s%s", separator, word) < room;
+}
+
+static bool take_value(char text[PATH_SIZE], const json_t *value)
+{
+    if (!json_is_array(value))
+        return append_scalar(text, value);
+    for (size_t i = 0; i < json_array_size(value); i++)
+        if (!json_is_number(json_array_get(value, i)) ||
+            !append_scalar(text, json_array_get(value, i)))
+            return false;
+    return true;
+}
+
+static bool take_argument(const struct argument *argument, const json_t *value,
+                          struct request *request, struct notice *error)
+{
+    void *field = (char *)request + argument->offset;
+    double number = json_is_number(value) ? json_number_value(value) : NAN;
+    size_t length = json_string_length(value);
+    switch (argument->type) {
+    case ARGUMENT_FLAG:
+        *(bool *)field = json_is_true(value);
+        return json_is_boolean(value) ||
+               fail(error, "bad-argument", "%s must be true or false", argument->name);
+    case ARGUMENT_NAME:
+        if (length == 0 || length >= NAME_SIZE)
+            return fail(error, "bad-argument", "%s must be text of 1 to %d bytes", argument->name,
+                        NAME_SIZE - 1);
+        memcpy(field, json_string_value(value), length);
+        return true;
+    case ARGUMENT_VALUE:
+        return take_value(field, value) ||
+               fail(error, "bad-argument",
+                    "value must be text, a number, true, false or a list of numbers, and shorter "
+                    "than %d bytes",
+                    PATH_SIZE);
+    default:
+        *(double *)field = number;
+        bool whole = argument->type == ARGUMENT_WHOLE;
+        return (number >= argument->min && number <= argument->max &&
+                (!whole || number == floor(number))) ||
+               fail(error, "bad-argument", "%s must be a %snumber from %g to %g", argument->name,
+                    whole ? "whole " : "", argument->min, argument->max);
+    }
+}
+
+/* A misspelt argument is refused: passed over, it could start a run that never ends. */
+static bool take_named(const char *name, const json_t *value, struct request *request,
+                       struct notice *error)
+{
+    char known[128] = "";
+    for (size_t i = 0; i < LENGTH(arguments); i++) {
+        if (!(arguments[i].commands >> request->command & 1))
+            continue;
+        if (strcmp(arguments[i].name, name) == 0)
+            return json_is_null(value) || take_argument(&arguments[i], value, request, error);
+        size_t used = strlen(known);
+        snprintf(known + used, sizeof known - used, "%s%s", used ? ", " : "", arguments[i].name);
+    }
+    return fail(error, "bad-argument", "%s has no argument '%.60s'; it takes %s",
+                command_names[request->command], name, known[0] ? known : "none");
+}
+
+static bool take_object(json_t *object, struct request *request, struct notice *error)
+{
+    const json_t *command = json_object_get(object, "cmd");
+    if (!json_is_string(command))
+        return fail(error, "bad-request", "a request names its command: {\"cmd\": \"status\"}");
+    if (!find_command(json_string_value(command), json_string_length(command), request, error))
+        return false;
+    for (void *at = json_object_iter(object); at; at = json_object_iter_next(object, at)) {
+        const char *name = json_object_iter_key(at);
+        if (strcmp(name, "cmd") != 0 &&
+            !take_named(name, json_object_iter_value(at), request, error))
+            return false;
+    }
+    return true;
+}
+
+bool request_parse(const void *data, size_t size, struct request *request, struct notice *error)
+{
+    *request = (struct request){.channel = -1};
+    if (size > REQUEST_BYTES_MAX)
+        return fail(error, "bad-request", "a request has at most %d bytes", REQUEST_BYTES_MAX);
+    const char *text = data;
+    for (; size > 0 && isspace((unsigned char)text[0]); size--)
+        text++;
+    /* Some languages send a string's closing zero too. */
+    while (size > 0 && (!text[size - 1] || isspace((unsigned char)text[size - 1])))
+        size--;
+    if (size == 0)
+        return fail(error, "bad-request", "the request is empty");
+
+    bool valid, has_value = false;
+    if (text[0] == '{') {
+        json_error_t problem;
+        json_t *object = json_loadb(text, size, JSON_REJECT_DUPLICATES, &problem);
+        if (!object)
+            return fail(error, "bad-request", "the request is not valid JSON: %s", problem.text);
+        valid = take_object(object, request, error);
+        const json_t *value = json_object_get(object, "value");
+        has_value = value && !json_is_null(value);
+        json_decref(object);
+    } else {
+        valid = find_command(text, size, request, error);
+    }
+    if (valid && request->command == COMMAND_SET && !(request->key[0] && has_value))
+        return fail(error, "bad-argument", "set needs a key and a value");
+    if (valid && request->stop && request->name[0])
+        return fail(error, "bad-argument", "record takes either a name or stop");
+    return valid;
+}
