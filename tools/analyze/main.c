@@ -1,72 +1,182 @@
-/* tcspc-analyze: the daemon's pipeline on one file, or on the simulator. */
-#include <stdio.h>
+/* tcspc-analyze: the daemon's pipeline on files, or on the simulator. */
+#include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
-#include "daemon/analysis.h"
 #include "daemon/command_line.h"
-#include "daemon/serve/result_json.h"
+#include "drivers/driver.h"
+#include "tools/analyze/export.h"
+#include "tools/analyze/progress.h"
+#include "tools/analyze/report.h"
 
 static const char program[] = "tcspc-analyze";
-static const char usage[] = "Usage: tcspc-analyze [-c FILE] [--set section.key=value]... "
-                            "[--irf FILE] [--json] [--histogram] FILE\n";
+static const char usage[] =
+    "Usage: tcspc-analyze [OPTION]... FILE...\n"
+    "Find the fluorescence lifetimes in recordings, as tcspcd does.\n"
+    "A FILE is PTU, PHU, PT3, HT3, SPC or a text histogram; - is standard input.\n"
+    "\n"
+    "  -c, --config FILE          read settings from FILE\n"
+    "      --set SECTION.KEY=VAL  change one setting; may be repeated\n"
+    "      --irf FILE             the measured instrument response, in any of these formats\n"
+    "      --json                 print one line of JSON per file\n"
+    "      --histogram            add the raw counts to the JSON; implies --json\n"
+    "      --csv                  print one CSV row per file and channel\n"
+    "      --export DIR           write each channel's fit, residuals and density into DIR,\n"
+    "                             as CSV files and as an SVG plot\n"
+    "  -h, --help                 show this text\n"
+    "  -V, --version              show the version\n"
+    "\n"
+    "Settings that files often need:\n"
+    "  source.column, irf.column  the name or number of a column in a table\n"
+    "  source.bin_ps              the bin width, if the file does not state it\n"
+    "  source.period_ns           the laser period, if the file does not state it\n"
+    "  source.format=arrivals     the file lists arrival times in ns, one per line\n"
+    "  fit.components             1 to 4, in place of the automatic choice\n"
+    "\n"
+    "Example: tcspc-analyze --irf prompt.txt --csv --export plots *.txt > lifetimes.csv\n"
+    "Exit status: 0 done, 1 a file failed (the others are still done), 2 wrong usage or "
+    "settings.\n";
 
-static void print_json(const struct analysis *analysis, bool with_histograms)
+struct job {
+    struct settings settings;
+    bool json, histograms, csv;
+    const char *export_directory;
+    char **files;
+    int file_count;
+
+    struct exporter exporter;
+    struct progress progress;
+    int printed;
+};
+
+static void complain(const struct notice *error)
 {
-    json_t *channels = json_array();
-    for (size_t i = 0; i < analysis->channel_count; i++) {
-        const struct analysed_channel *channel = &analysis->channels[i];
-        json_t *result = result_to_json(&channel->result);
-        if (with_histograms)
-            json_object_set_new(result, "histogram",
-                                counts_to_json(channel->snapshot.counts, channel->snapshot.bins));
-        json_array_append_new(channels, result);
-    }
-    json_t *report =
-        json_pack("{s{sssosososososo}soso}", "source", "format", analysis->format, "records",
-                  count_to_json(analysis->records), "markers", count_to_json(analysis->markers),
-                  "lost_records", count_to_json(analysis->lost_records), "bin_ps",
-                  known_to_json(analysis->bin_ps), "period_ns", known_to_json(analysis->period_ns),
-                  "duration_s", known_to_json(analysis->duration_s), "channels", channels,
-                  "warnings", notices_to_json(&analysis->warnings));
-    char *text = json_to_text(report);
-    puts(text);
-    free(text);
-    json_decref(report);
+    fprintf(stderr, "%s: %s\n", program, error->text);
 }
 
-int main(int argc, char **argv)
+static bool use_file(struct settings *settings, const char *path, struct notice *error)
+{
+    /* Not through settings_set, which would trim the name. */
+    struct file_config *file = &settings->source.file;
+    if (!*path || strlen(path) >= sizeof file->path)
+        return fail(error, "bad-value", "a file's name must have 1 to %d bytes", PATH_SIZE - 1);
+    memmove(file->path, path, strlen(path) + 1);
+    return settings_set(settings, "source.driver", "file", error);
+}
+
+/* Without a FILE the settings name the source, which must come to an end. */
+static bool check_source(const struct source_config *source, struct notice *error)
+{
+    enum source_kind kind = driver_by_name(source->driver)->kind;
+    const struct sim_config *sim = &source->sim;
+    if (kind == SOURCE_DEVICE)
+        return fail(error, "usage", "give a FILE; only tcspcd acquires from a device");
+    if (kind == SOURCE_SIMULATED && isnan(sim->pulses) && isnan(sim->photons) &&
+        isnan(sim->duration_s))
+        return fail(error, "usage",
+                    "give a FILE, or end the simulator with sim.photons, sim.pulses or "
+                    "sim.duration_s; try '%s --help'",
+                    program);
+    return true;
+}
+
+static bool configure(struct job *job, int argc, char **argv, struct notice *error)
 {
     static const struct option flags[] = {COMMON_LONG_FLAGS,
                                           {"irf", required_argument, NULL, 'i'},
                                           {"json", no_argument, NULL, 'j'},
                                           {"histogram", no_argument, NULL, 'H'},
+                                          {"csv", no_argument, NULL, 'C'},
+                                          {"export", required_argument, NULL, 'e'},
                                           {0}};
-    static struct settings settings;
     struct settings_origin origin = {0};
     const char *irf_path = NULL;
-    bool with_histograms = false;
     for (int flag; (flag = getopt_long(argc, argv, COMMON_SHORT_FLAGS, flags, NULL)) != -1;) {
+        job->json |= flag == 'j' || flag == 'H';
+        job->histograms |= flag == 'H';
+        job->csv |= flag == 'C';
         if (flag == 'i')
             irf_path = optarg;
-        else if (flag == 'H')
-            with_histograms = true;
-        else if (flag != 'j')
+        else if (flag == 'e')
+            job->export_directory = optarg;
+        else if (!strchr("jHC", flag))
             command_line_flag(flag, program, usage, &origin);
     }
-    struct notice error;
-    bool valid =
-        settings_load(&settings, &origin, &error) &&
-        (!irf_path || settings_set(&settings, "irf.file", irf_path, &error)) &&
-        (optind == argc || (settings_set(&settings, "source.driver", "file", &error) &&
-                            settings_set(&settings, "source.path", argv[optind], &error))) &&
-        settings_check(&settings, &error);
+    job->files = argv + optind;
+    job->file_count = argc - optind;
+    struct settings *settings = &job->settings;
+    bool loaded = settings_load(settings, &origin, error);
     command_line_free(&origin);
+    if (loaded && job->csv && job->json)
+        return fail(error, "usage", "--csv cannot go with --json or --histogram");
+    if (loaded && irf_path && !*irf_path)
+        return fail(error, "usage", "--irf needs a file's name");
+    const char *path = job->file_count > 0 ? job->files[0] : settings->source.file.path;
+    return loaded && (!irf_path || settings_set(settings, "irf.file", irf_path, error)) &&
+           ((job->file_count == 0 && !*path) || use_file(settings, path, error)) &&
+           settings_check(settings, error) && check_source(&settings->source, error);
+}
+
+static void print(struct job *job, const json_t *report, bool failed)
+{
+    if (job->csv) {
+        report_print_csv(report);
+    } else if (job->json && (!failed || job->file_count > 1)) {
+        report_print_json(report);
+    } else if (!failed) {
+        fputs(job->printed++ ? "\n\n" : "", stdout);
+        report_print_summary(report);
+    }
+    fflush(stdout);
+    if (!job->json)
+        report_print_warnings(program, report);
+}
+
+/* A NULL `path` is the source of the settings. */
+static bool analyse(struct job *job, const char *path)
+{
+    const struct source_config *source = &job->settings.source;
+    const char *name = path ? path : source->file.path[0] ? source->file.path : source->driver;
+    name = strcmp(name, "-") == 0 ? "stdin" : name;
     struct analysis analysis;
-    if (!valid || !analysis_run(&settings, NULL, NULL, &analysis, &error)) {
-        fprintf(stderr, "%s: %s\n", program, error.text);
+    struct notice error;
+    job->progress.file++;
+    bool done = (!path || use_file(&job->settings, path, &error)) &&
+                analysis_run(&job->settings, progress_show, &job->progress, &analysis, &error);
+    progress_hide(&job->progress);
+    json_t *report = done ? report_of_analysis(name, &analysis, job->histograms)
+                          : report_of_failure(name, &error);
+    print(job, report, !done);
+    json_decref(report);
+    if (done) {
+        done = !job->export_directory || exporter_write(&job->exporter, name, &analysis, &error);
+        analysis_free(&analysis);
+    }
+    if (!done)
+        complain(&error);
+    return done;
+}
+
+int main(int argc, char **argv)
+{
+    static struct job job;
+    struct notice error;
+    bool valid = configure(&job, argc, argv, &error);
+    if (!valid ||
+        (job.export_directory && !exporter_open(&job.exporter, job.export_directory, &error))) {
+        complain(&error);
         return valid ? EXIT_FAILED : EXIT_USAGE;
     }
-    print_json(&analysis, with_histograms);
-    analysis_free(&analysis);
-    return EXIT_DONE;
+    job.progress = progress_create(job.file_count);
+    if (job.csv)
+        report_print_csv_header();
+    bool done = job.file_count > 0 || analyse(&job, NULL);
+    for (int i = 0; i < job.file_count && !ferror(stdout); i++)
+        done &= analyse(&job, job.files[i]);
+    exporter_close(&job.exporter);
+    if (ferror(stdout)) {
+        fprintf(stderr, "%s: cannot write the results to standard output\n", program);
+        return EXIT_FAILED;
+    }
+    return done ? EXIT_DONE : EXIT_FAILED;
 }

@@ -1,4 +1,4 @@
 PROGRAMS += $(BUILD)/tcspc-analyze
 
-$(BUILD)/tcspc-analyze: $(call objects,$(wildcard tools/analyze/*.c)) $(CORE)
+$(BUILD)/tcspc-analyze: $(call objects,$(wildcard tools/analyze/*.c) tools/ctl/format.c) $(CORE)
 	@$(LINK)

@@ -1,0 +1,117 @@
+#include "tools/analyze/export.h"
+
+#include <errno.h>
+#include <math.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#include "common/memory.h"
+#include "common/utf8.h"
+#include "tools/analyze/plot.h"
+
+enum {
+    STEM_MAX = 200 /* leaves room for the endings within a file system's 255 bytes */
+};
+
+struct series {
+    const char *heading;
+    const double *values; /* may be NULL */
+};
+
+static void write_table(FILE *out, double t0_ns, double dt_ns, size_t points,
+                        const struct series *series, size_t count)
+{
+    fputs("time_ns", out);
+    for (size_t i = 0; i < count; i++)
+        fprintf(out, ",%s", series[i].heading);
+    for (size_t k = 0; k < points; k++) {
+        fprintf(out, "\n%.10g", t0_ns + (double)k * dt_ns);
+        for (size_t i = 0; i < count; i++) {
+            fputc(',', out);
+            if (series[i].values && isfinite(series[i].values[k]))
+                fprintf(out, "%.12g", series[i].values[k]);
+        }
+    }
+    fputc('\n', out);
+}
+
+static void write_fit(FILE *out, const char *name, const struct result *result)
+{
+    (void)name;
+    const struct decay_curves *curves = &result->curves;
+    const struct series series[] = {{"counts", curves->counts},
+                                    {"fit", curves->fit},
+                                    {"residual", curves->residuals},
+                                    {"irf", curves->irf}};
+    write_table(out, curves->t0_ns, curves->dt_ns, curves->points, series, LENGTH(series));
+}
+
+static void write_density(FILE *out, const char *name, const struct result *result)
+{
+    (void)name;
+    const struct density *density = &result->density;
+    const struct series series[] = {{"density_per_ns", density->values},
+                                    {"lower_per_ns", density->lower},
+                                    {"upper_per_ns", density->upper}};
+    write_table(out, density->t0_ns, density->dt_ns, density->points, series, LENGTH(series));
+}
+
+/* All are written even where they have no rows, so that none is left over from an earlier run. */
+static const struct {
+    const char *ending;
+    void (*write)(FILE *out, const char *name, const struct result *result);
+} exports[] = {{"fit.csv", write_fit}, {"density.csv", write_density}, {"svg", plot_write}};
+
+bool exporter_open(struct exporter *exporter, const char *directory, struct notice *error)
+{
+    char *path = duplicate(directory, strlen(directory) + 1, 1);
+    for (char *slash = path; *slash && (slash = strchr(slash + 1, '/'));) {
+        *slash = '\0';
+        mkdir(path, 0777); /* If this matters and fails, so does the last. */
+        *slash = '/';
+    }
+    free(path);
+    if (mkdir(directory, 0777) != 0 && errno != EEXIST)
+        return fail(error, "export-failed", "cannot make the directory %s: %s", directory,
+                    strerror(errno));
+    *exporter = (struct exporter){directory, json_object()};
+    return true;
+}
+
+static void choose_stem(struct exporter *exporter, const char *path, char *stem, size_t size)
+{
+    const char *name = strrchr(path, '/') ? strrchr(path, '/') + 1 : path;
+    snprintf(stem, size, "%.*s", STEM_MAX, name);
+    utf8_make_printable(stem);
+    size_t length = strlen(stem);
+    for (unsigned copy = 2; json_object_get(exporter->stems, stem); copy++)
+        snprintf(stem + length, size - length, "-%u", copy);
+    json_object_set_new(exporter->stems, stem, json_true());
+}
+
+bool exporter_write(struct exporter *exporter, const char *path, const struct analysis *analysis,
+                    struct notice *error)
+{
+    char stem[STEM_MAX + 16];
+    choose_stem(exporter, path, stem, sizeof stem);
+    for (size_t i = 0; i < analysis->channel_count * LENGTH(exports); i++) {
+        const struct result *result = &analysis->channels[i / LENGTH(exports)].result;
+        size_t kind = i % LENGTH(exports);
+        /* Roomier than any path, so that one too long fails and is not cut short. */
+        char target[2 * PATH_SIZE];
+        snprintf(target, sizeof target, "%s/%s.ch%02u.%s", exporter->directory, stem,
+                 result->channel, exports[kind].ending);
+        FILE *out = fopen(target, "we");
+        if (out)
+            exports[kind].write(out, stem, result);
+        bool written = out && !ferror(out);
+        if ((out && fclose(out) != 0) || !written)
+            return fail(error, "export-failed", "cannot write %s: %s", target, strerror(errno));
+    }
+    return true;
+}
+
+void exporter_close(struct exporter *exporter)
+{
+    json_decref(exporter->stems);
+}

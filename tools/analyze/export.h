@@ -1,0 +1,17 @@
+/* Each channel's curves as CSV files and a plot, in one directory. */
+#pragma once
+
+#include <jansson.h>
+
+#include "daemon/analysis.h"
+
+struct exporter {
+    const char *directory;
+    json_t *stems; /* in use, so that equal names from two directories both survive */
+};
+
+/* Makes the directory if need be. */
+bool exporter_open(struct exporter *exporter, const char *directory, struct notice *error);
+bool exporter_write(struct exporter *exporter, const char *path, const struct analysis *analysis,
+                    struct notice *error);
+void exporter_close(struct exporter *exporter);

@@ -1,0 +1,65 @@
+#include "tools/analyze/report.h"
+
+#include <stdlib.h>
+
+#include "daemon/serve/result_json.h"
+#include "tools/ctl/format.h"
+
+json_t *report_of_analysis(const char *name, const struct analysis *analysis, bool with_histograms)
+{
+    json_t *channels = json_array();
+    for (size_t i = 0; i < analysis->channel_count; i++) {
+        const struct analysed_channel *channel = &analysis->channels[i];
+        json_t *result = result_to_json(&channel->result);
+        /* The curves of a PHU file need not share the source's. */
+        json_object_set_new(result, "bin_ps", known_to_json(channel->snapshot.bin_ns * 1e3));
+        if (with_histograms)
+            json_object_set_new(result, "histogram",
+                                counts_to_json(channel->snapshot.counts, channel->snapshot.bins));
+        json_array_append_new(channels, result);
+    }
+    json_t *source = json_pack("{soss}", "path", text_to_json(name), "format", analysis->format);
+    json_object_set_new(source, "records", count_to_json(analysis->records));
+    json_object_set_new(source, "markers", count_to_json(analysis->markers));
+    json_object_set_new(source, "lost_records", count_to_json(analysis->lost_records));
+    json_object_set_new(source, "bin_ps", known_to_json(analysis->bin_ps));
+    json_object_set_new(source, "period_ns", known_to_json(analysis->period_ns));
+    json_object_set_new(source, "duration_s", known_to_json(analysis->duration_s));
+    return json_pack("{sososo}", "source", source, "channels", channels, "warnings",
+                     notices_to_json(&analysis->warnings));
+}
+
+json_t *report_of_failure(const char *name, const struct notice *error)
+{
+    return json_pack("{s{so}s{ssss}}", "source", "path", text_to_json(name), "error", "code",
+                     error->code, "text", error->text);
+}
+
+void report_print_json(const json_t *report)
+{
+    char *text = json_to_text(report);
+    puts(text);
+    free(text);
+}
+
+static void print_warnings_of(const json_t *holder, const char *program, const char *name)
+{
+    const json_t *warnings = json_object_get(holder, "warnings");
+    for (size_t i = 0; i < json_array_size(warnings); i++) {
+        const json_t *warning = json_array_get(warnings, i);
+        fprintf(stderr, "%s: %s: ", program, name);
+        if (json_object_get(holder, "channel"))
+            fprintf(stderr, "channel %.0f: ", number_at(holder, "channel"));
+        fprintf(stderr, "warning %s: %s\n", text_at(warning, "code").text,
+                text_at(warning, "text").text);
+    }
+}
+
+void report_print_warnings(const char *program, const json_t *report)
+{
+    struct phrase name = text_at(json_object_get(report, "source"), "path");
+    const json_t *channels = json_object_get(report, "channels");
+    print_warnings_of(report, program, name.text);
+    for (size_t i = 0; i < json_array_size(channels); i++)
+        print_warnings_of(json_array_get(channels, i), program, name.text);
+}
