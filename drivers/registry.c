@@ -3,12 +3,10 @@
 #include "common/memory.h"
 #include "drivers/driver.h"
 
-extern const struct driver sim_driver, file_driver, stream_driver;
+extern const struct driver sim_driver, file_driver, stream_driver, picoquant_driver, cqt_driver;
 
 static const struct driver *const drivers[] = {
-    &sim_driver,
-    &file_driver,
-    &stream_driver,
+    &sim_driver, &file_driver, &stream_driver, &picoquant_driver, &cqt_driver,
 };
 
 const struct driver *driver_at(size_t index)

@@ -113,7 +113,9 @@ static void lock_first(struct fold *fold, double wanted_divider)
     double interval_ticks = (double)fold->rhythm.interval / TICK;
     int64_t divider = (int64_t)fmax(1, fmin(wanted_divider, fmin(interval_ticks, DIVIDER_MAX)));
     if (rate_changed(fold, divider)) {
-        fold_discard(fold, fold->held.sync + 1);
+        fold_discard(fold, fold->held.sync_count);
+        fold->findings.repeats = 0;
+        fold->findings.divider_guessed = fold->findings.period_disagrees = false;
         fold->phase = FOLD_SEARCHING;
         return;
     }
@@ -125,17 +127,45 @@ static void lock_first(struct fold *fold, double wanted_divider)
     choose_blanking(fold, fold_period_ns(fold));
 }
 
-/* The stated divider, unless it is the default of 1 and the stated period calls for another. */
-static double stated_divider(struct fold *fold)
+static double stated_divider(const struct fold *fold)
 {
-    double divider = fmax(1, fold->info.sync_divider);
-    if (!(fold->info.period_ns > 0))
-        return divider;
-    double pulses = (double)fold->rhythm.interval * fold->unit_ns / fold->info.period_ns;
-    if (divider == 1 && pulses > 1.5 && fabs(pulses / round(pulses) - 1) < SAME_PERIOD)
-        return round(pulses);
-    fold->findings.period_disagrees = fabs(pulses / divider - 1) > SAME_PERIOD;
-    return divider;
+    return fmax(1, fold->info.sync_divider);
+}
+
+/* Pulses per sync by the stated period, or else by that of earlier counts; 0 if there is neither.
+ */
+static double divider_by_period(const struct fold *fold)
+{
+    double period_ns = fold->info.period_ns > 0 ? fold->info.period_ns : fold_period_ns(fold);
+    return period_ns > 0 ? (double)fold->rhythm.interval * fold->unit_ns / period_ns : 0;
+}
+
+static bool agrees(double divider, double by_period)
+{
+    return fabs(divider - by_period) <= SAME_PERIOD * by_period;
+}
+
+/* A divider of 1 is also what a source says when it knows of none. */
+static bool needs_probing(const struct fold *fold)
+{
+    double by_period = divider_by_period(fold);
+    return by_period > 0 ? !agrees(stated_divider(fold), by_period) : stated_divider(fold) == 1;
+}
+
+/* Where divider and period conflict, the photons cast the deciding vote. */
+static double probed_divider(struct fold *fold)
+{
+    struct findings *found = &fold->findings;
+    double stated = stated_divider(fold), by_period = divider_by_period(fold);
+    if (found->repeats && (by_period == 0 || agrees(found->repeats, by_period))) {
+        found->divider_guessed =
+            found->repeats != stated && (stated > 1 || !(fold->info.period_ns > 0));
+        return found->repeats;
+    }
+    if (stated == 1 && found->repeats != 1 && by_period > 0 && agrees(round(by_period), by_period))
+        return round(by_period);
+    found->period_disagrees = fold->info.period_ns > 0;
+    return stated;
 }
 
 static void begin(struct fold *fold, size_t count)
@@ -150,13 +180,11 @@ static void begin(struct fold *fold, size_t count)
     fold_discard(fold, first);
     if (fold->divider) {
         lock(fold);
-    } else if (fold->info.sync_divider > 1 || fold->info.period_ns > 0) {
+    } else if (!needs_probing(fold)) {
         lock_first(fold, stated_divider(fold));
-    } else if (fold_period_ns(fold) > 0) {
-        lock_first(fold,
-                   round((double)fold->rhythm.interval * fold->unit_ns / fold_period_ns(fold)));
     } else {
         fold->phase = FOLD_PROBING;
+        fold->findings.repeats = 0;
         fold->probed = 0;
     }
 }
@@ -216,9 +244,8 @@ bool fold_probe(struct fold *fold, bool ending)
             return false;
         fold->findings.repeats = repeats_find(&fold->finder, repeats_most(fold));
     }
-    fold->findings.divider_guessed = fold->findings.repeats > 1;
     fold->finder.count = 0;
-    lock_first(fold, fold->findings.repeats);
+    lock_first(fold, probed_divider(fold));
     return true;
 }
 

@@ -54,7 +54,7 @@ struct dropout {
 struct findings {
     uint64_t good_syncs, bridged_syncs, spurious_syncs, interruptions;
     bool irregular;         /* the last search found syncs with no rhythm */
-    bool divider_guessed;   /* from the photons, or from a period too coarse to be sure */
+    bool divider_guessed;   /* from the photons */
     bool period_disagrees;  /* with the one stated */
     bool blind_start;       /* too few pulses per sync to leave out the blind ones */
     double other_period_ns; /* the laser runs at this one now; else 0 */

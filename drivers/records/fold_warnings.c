@@ -10,10 +10,11 @@ static void warn_of_divider(const struct fold *fold, struct notices *warnings)
     const struct findings *found = &fold->findings;
     double period_ns = fold_period_ns(fold);
     if (found->divider_guessed)
-        notices_add(warnings, "sync-divider-guessed",
-                    "No sync divider was given. The photons repeat %u times between two syncs, so "
-                    "the laser period is taken as %.6g ns. Set source.sync_divider to confirm it.",
-                    found->repeats, period_ns);
+        notices_add(
+            warnings, "sync-divider-guessed",
+            "The photons repeat %u times between two syncs, so that is taken as the divider, "
+            "and the laser period as %.6g ns. Set source.sync_divider to confirm it.",
+            found->repeats, period_ns);
     else if (found->repeats && found->repeats != fold->divider)
         notices_add(warnings, "sync-divider-wrong",
                     "The photons repeat %u times between two syncs but are folded with a divider "
