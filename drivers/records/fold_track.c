@@ -9,7 +9,7 @@ enum {
     RATE_STRETCH = 1024, /* intervals */
     REJECTED_MAX = 64,
     /* Trouble in every interval means that the laser now runs at a multiple or a fraction. */
-    TROUBLED_MAX = 32,
+    TROUBLED_MAX = 48,
 };
 
 /* A silence is a loss of records when its odds of being chance are below exp(-LOSS_EVIDENCE). */
@@ -94,7 +94,7 @@ static void take_irregular(struct fold *fold, size_t last, int64_t intervals)
     fold->findings.good_syncs++;
     fold->findings.spurious_syncs += fold->rhythm.rejected;
     fold->rhythm.rejected = 0;
-    fold->rhythm.troubled++;
+    fold->rhythm.troubled += (unsigned)intervals;
     if (intervals > 1 && has_hole(fold, last)) {
         report_loss(fold, (double)intervals, (double)(fold_photons_end(held, last) - held->photon));
         fold_discard(fold, last);
