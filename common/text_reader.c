@@ -33,6 +33,7 @@ struct text_reader {
     size_t at, size;
     unsigned char bytes[16384];
     char *line, *recoded;
+    size_t line_room;
 };
 
 struct text_reader *text_reader_create(text_source_fn *fill, void *source, const char *name)
@@ -41,7 +42,8 @@ struct text_reader *text_reader_create(text_source_fn *fill, void *source, const
     reader->fill = fill;
     reader->source = source;
     reader->name = name;
-    reader->line = allocate(TEXT_LINE_MAX + 8, 1);
+    reader->line_room = 256;
+    reader->line = allocate(reader->line_room, 1);
     return reader;
 }
 
@@ -171,6 +173,10 @@ bool text_reader_line(struct text_reader *reader, char **line, struct notice *er
         if (size > TEXT_LINE_MAX)
             return fail(error, "too-large", "%s: line %zu is longer than the limit of %d bytes",
                         reader->name, reader->line_number, TEXT_LINE_MAX);
+        if (size + 8 > reader->line_room) {
+            reader->line = reallocate(reader->line, size, 2 * reader->line_room, 1);
+            reader->line_room *= 2;
+        }
     }
     reader->line[size] = '\0';
     *line = unit == UNIT_END && size == 0 ? NULL : recode_unless_utf8(reader, size);

@@ -8,7 +8,7 @@
 #include "drivers/formats/bytes.h"
 
 enum {
-    SET_BYTES_READ = 1 << 20, /* the parameters come within the first 64 KiB */
+    SET_BYTES_READ = 2 << 16, /* the parameters end within two texts of at most 64 KiB each */
     SET_VALID_AT = 32,
     SET_VALID = 0x5555,
     CONVERTER_BINS = 4096,

@@ -67,6 +67,9 @@ static bool close_run(struct search *search, struct line next)
             return reader_refuse(search->table->reader, "too-large",
                                  "there are more blocks than the limit of %d", BLOCKS_MAX);
         run->end = next.text;
+        if ((search->count & (search->count - 1)) == 0)
+            search->blocks = reallocate(search->blocks, search->count, 2 * search->count + 1,
+                                        sizeof *search->blocks);
         search->blocks[search->count++] = *run;
         run->heading = next;
     }
@@ -184,8 +187,7 @@ bool table_choose_block(struct table *table)
     struct line line = first_possible_row(table);
     table->dialect = dialect_detect(line, table->end);
     struct search search = {.table = table,
-                            .run.heading = table->first,
-                            .blocks = allocate(BLOCKS_MAX, sizeof *search.blocks)};
+                            .run.heading = table->first};
     bool good = true;
     for (; good && line.text < table->end; line = line_after(line))
         good = take_line(&search, line);

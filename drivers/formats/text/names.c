@@ -5,7 +5,7 @@
 #include "drivers/formats/text/table.h"
 
 struct names {
-    size_t count, filled;
+    size_t count, filled, room;
     char (*items)[CELL_SIZE];
 };
 
@@ -16,18 +16,18 @@ static bool continues_name(const char *name, const char *cell)
     return strchr("[(/", *cell) || (size > 0 && name[size - 1] == '/');
 }
 
-static void split(const char *text, char delimiter, size_t room, struct names *names)
+static void split(const char *text, char delimiter, struct names *names)
 {
     names->count = names->filled = 0;
     struct cells cells = {.rest = text, .delimiter = delimiter};
     for (const char *cell; (cell = cells_next(&cells));) {
-        if (delimiter == ' ' && names->count > 0 && names->count <= room &&
+        if (delimiter == ' ' && names->count > 0 && names->count <= names->room &&
             continues_name(names->items[names->count - 1], cell)) {
             char *name = names->items[names->count - 1];
             snprintf(name + strlen(name), CELL_SIZE - strlen(name), " %s", cell);
             continue;
         }
-        if (names->count < room)
+        if (names->count < names->room)
             snprintf(names->items[names->count], CELL_SIZE, "%s", cell);
         names->count++;
         names->filled += *cell != '\0';
@@ -41,7 +41,7 @@ static bool assign(struct table *table, const struct names *names, bool by_posit
         used += table->columns[i].rows > 0;
     if (by_position ? names->count < width || names->filled > width : names->filled != used)
         return false;
-    size_t held = names->count < TABLE_COLUMNS_MAX ? names->count : TABLE_COLUMNS_MAX;
+    size_t held = names->count < names->room ? names->count : names->room;
     for (size_t i = 0, next = 0; i < width; i++) {
         if (!by_position && table->columns[i].rows == 0)
             continue;
@@ -59,7 +59,7 @@ static bool name_from(struct table *table, const char *text, size_t row, struct 
     text += strspn(text, "#%! ");
     const char delimiters[] = {table->dialect.delimiter, '\t', ';', ',', ' '};
     for (size_t i = 0; i < LENGTH(delimiters); i++) {
-        split(text, delimiters[i], TABLE_COLUMNS_MAX, names);
+        split(text, delimiters[i], names);
         if (names->filled > 0 &&
             (assign(table, names, false, row) ||
              (i == 0 && delimiters[0] != ' ' && assign(table, names, true, row))))
@@ -80,7 +80,8 @@ void table_name_columns(struct table *table)
         if (line_has_key(line.text, "labels"))
             labels = line.text;
     }
-    struct names names = {.items = allocate(TABLE_COLUMNS_MAX, CELL_SIZE)};
+    size_t room = 4 * table->block.width + 8; /* with empty cells between them */
+    struct names names = {.room = room, .items = allocate(room, CELL_SIZE)};
     /* Edinburgh's names come first, with a line for each parameter below them. */
     if (!labels || !name_from(table, labels, 0, &names)) {
         for (size_t row = 0; row < NAME_ROWS && nearest[row]; row++) {

@@ -11,6 +11,7 @@
 
 enum {
     TABLE_BYTES_MAX = 64 << 20,
+    TABLE_COLUMNS_MAX = 4096,
     TABLE_CELLS_MAX = 1 << 23,
 };
 

@@ -5,8 +5,7 @@
 #include "drivers/formats/text/rows.h"
 
 enum {
-    TABLE_COLUMNS_MAX = 4096,
-    NAME_ROWS = 4,
+    NAME_ROWS = 4
 };
 
 /* Rows of numbers with no other text between them than comments. */

@@ -1,0 +1,124 @@
+"""PHU files, lists of arrival times, and any format as the IRF."""
+import numpy as np
+import pytest
+from scipy import stats
+
+import file_builders as build
+from reading import filled, histograms, read, refusal, save
+from support import analyze, codes
+
+CURVES = [build.decay(1), [0] * 50, build.decay(2, 300), [2**32 - 1, 5]]
+ARRIVALS = {"format": "arrivals"}
+
+
+@pytest.mark.parametrize("order", [None, [2, 0, 3, 1]])
+def test_phu_curves_are_channels_with_their_own_bins(tmp_path, order):
+    content = build.phu(CURVES, [25, 8, 16, 4], order)
+    for source in content, save(tmp_path, content):
+        report = read(source)
+        assert histograms(report) == {i: filled(CURVES[i]) for i in (0, 2, 3)}
+        assert [result["bin_ps"] for result in report["channels"]] == pytest.approx([25, 16, 4])
+        assert report["source"]["period_ns"] == pytest.approx(build.PERIOD_NS)
+
+
+def test_a_cut_phu_gives_what_it_holds():
+    report = read(build.phu(CURVES[:3], [25] * 3)[:-402])
+    assert histograms(report) == {0: filled(CURVES[0]), 2: filled(CURVES[2][:199])}
+    assert codes(report) == {"file-truncated"}
+
+
+def test_a_phu_needs_its_bin_width_and_offsets():
+    assert "source.bin_ps" in refusal(build.phu(CURVES[:1], [0]))
+    moved = [build.tag("HistResDscr_DataOffset", 16, 0)]
+    assert "overlaps" in refusal(build.phu(CURVES[:1], [25], changes=moved))
+
+
+def binned(report):
+    [result] = report["channels"]
+    return np.array(result["histogram"]), report["source"]["bin_ps"] / 1e3
+
+
+@pytest.mark.parametrize("count, scale_ns", [(300, 0.01), (20000, 3), (5000, 1e6)])
+def test_arrivals_get_a_grid_that_scales_with_them(count, scale_ns):
+    times = np.random.default_rng(count).exponential(scale_ns, count)
+    report = read("".join(f"{time!r}\n" for time in times.tolist()).encode(), ARRIVALS)
+    counts, bin_ns = binned(report)
+    assert counts.sum() == count and 32768 <= len(counts) <= 65536
+    edges = np.repeat(np.arange(len(counts)), counts) * bin_ns
+    assert np.abs(np.sort(times) - edges - bin_ns / 2).max() <= bin_ns / 2 + 1e-6
+    assert not codes(report)
+
+
+def test_rounded_arrivals_make_no_comb():
+    bins = np.random.default_rng(1).geometric(0.01, 9000)
+    text = "".join(f"{(k + 0.5) * 0.016:.3f}\n" for k in bins).encode()
+    for settings in {}, {"bin_ps": 16}:
+        report = read(text, {**ARRIVALS, **settings})
+        assert histograms(report) == {0: filled(np.bincount(bins))}
+        assert report["source"]["bin_ps"] == 16
+
+
+def test_arrivals_in_any_spelling():
+    text = 'Arrival time (ns)\r\n# run 7\r\n0,3\r\n\r\n"1.5";\r\n 2e-1 # late\r\n0.3'
+    report = read(text.encode("utf-16"), {**ARRIVALS, "bin_ps": 100})
+    assert histograms(report) == {0: {2: 1, 3: 2, 15: 1}}
+
+
+def test_a_stray_arrival_that_coarsens_the_grid_warns():
+    assert "coarse-grid" in codes(read(b"1.234567\n2.345671\n3.1\n1e9\n", ARRIVALS))
+
+
+@pytest.mark.parametrize("text, words", [
+    ("1\n-2\n", "line 2"), ("1\n2\nnan\n", "line 3"), ("1 2\n3 4\n", "line 1"),
+    ("nan\n1\n", "line 1"), ("1\n1e99\n", "line 2"), ("time\n", "no arrival times")])
+def test_bad_arrivals_are_refused(text, words):
+    assert words in refusal(text.encode(), ARRIVALS)
+
+
+TAU_NS, CENTRE_NS, SIGMA_NS = 2.0, 3.0, 0.12
+
+
+def counts_of(law, bin_ps, span_ns, photons):
+    shares = np.diff(law.cdf(np.arange(0, span_ns, bin_ps / 1e3)))
+    return np.random.default_rng(bin_ps).poisson(photons * shares + 1).tolist()
+
+
+def table(counts, bin_ps):
+    return "time (ps),counts\n" + build.rows("{t},{c}", counts, bin_ps)
+
+
+SAMPLE = counts_of(stats.exponnorm(TAU_NS / SIGMA_NS, CENTRE_NS, SIGMA_NS), 25, 30, 2e6)
+
+
+def irf_counts(bin_ps, span_ns=30):
+    return counts_of(stats.norm(CENTRE_NS, SIGMA_NS), bin_ps, span_ns, 3e4)
+
+
+def irf_records():
+    bins = np.random.default_rng(1).permutation(np.repeat(np.arange(1199), irf_counts(25)))
+    return build.t3_records((500 * i, 1, int(k), 0) for i, k in enumerate(bins))
+
+
+@pytest.mark.parametrize("make, settings", [
+    (lambda: table(irf_counts(25, 5), 25), {}),
+    (lambda: table(irf_counts(8), 8), {"source.bin_ps": 25}),
+    (lambda: table(irf_counts(64, 60), 64), {}),
+    (lambda: build.rows("{c}", irf_counts(25)), {"source.bin_ps": 25}),
+    (lambda: build.rows("{c}", irf_counts(10)), {"irf.bin_ps": 10}),
+    (lambda: table([(count - 1) / 2500 for count in irf_counts(25)], 25), {}),
+    (lambda: build.phu([SAMPLE, irf_counts(16)], [25, 16]), {"irf.channel": 1}),
+    (lambda: build.ptu(irf_records()), {})],
+    ids="shorter finer coarser-longer bare own-bins scaled phu ptu".split())
+def test_any_format_serves_as_the_irf(tmp_path, make, settings):
+    report = analyze(save(tmp_path, table(SAMPLE, 25)), {"fit.components": 1, **settings},
+                     "--irf", save(tmp_path, make(), "irf"))
+    [result] = report["channels"]
+    assert result["irf"]["model"] == "measured"
+    assert result["lifetime"]["mean_ns"] == pytest.approx(TAU_NS, rel=0.005)
+
+
+def test_doubts_about_the_irf_name_its_own_settings(tmp_path):
+    sample = save(tmp_path, table(SAMPLE, 25))
+    for text, key in ("{c}", "irf.bin_ps"), ("{t:.3f} {c} {c}", "irf.column"):
+        irf = save(tmp_path, build.rows(text, irf_counts(25)), "irf")
+        assert key in refusal(sample, {"irf.file": irf, "irf.model": "auto"})
