@@ -23,10 +23,9 @@ static void file_close(void *source)
 
 static bool file_check(const struct source_config *config, struct notice *error)
 {
-    if (!config->file.path[0])
-        return fail(error, "bad-value",
-                    "source.path must name a file, a FIFO or `-` for standard input");
-    return reader_check(&config->file, error);
+    return config->file.path[0] ||
+           fail(error, "bad-value",
+                "source.path must name a file, a FIFO or `-` for standard input");
 }
 
 const struct driver file_driver = {"file",    SOURCE_FILE, file_open,

@@ -91,14 +91,14 @@ def t2_tick_ps(record_type):
     return 4 if record_type & 0xFF == 3 else 1
 
 
-def t2_records(events, record_type, divider=1):
+def t2_records(events, record_type, divider=1, bin_ps=BIN_PS):
     """Each photon in the middle of its bin, and no markers. Begins with a run of bare syncs."""
     picoharp = record_type & 0xFF == 3
     wrap = 210698240 if picoharp else 33552000 if record_type == 0x10204 else 33554432
     lead, period_ps = 4096 * divider, PERIOD_NS * 1000
     tags = [(pulse * period_ps, 0 if picoharp else 1 << 31)
             for pulse in range(0, 2 * lead + events.syncs[-1], divider)]
-    tags += [((lead + sync) * period_ps + bin_number * BIN_PS + BIN_PS // 2,
+    tags += [((lead + sync) * period_ps + bin_number * bin_ps + bin_ps // 2,
               channel + 1 << 28 if picoharp else channel << 25)
              for sync, channel, bin_number, mark in events if not mark]
     out, wraps = [], 0

@@ -1,26 +1,42 @@
 /* Options that say which file to read, as the sample and as the IRF. */
 #include "daemon/settings/option.h"
 
+static const char *const formats[] = {"auto",          "ptu",           "phu",
+                                      "pt3",           "ht3",           "spc",
+                                      "text",          "arrivals",      "generic-t3",
+                                      "generic-t2",    "picoharp-t3",   "picoharp-t2",
+                                      "hydraharp1-t3", "hydraharp1-t2", "hydraharp2-t3",
+                                      "hydraharp2-t2", "timeharp-n-t3", "timeharp-n-t2",
+                                      "timeharp-p-t3", "timeharp-p-t2", NULL};
+
 const struct option_spec file_options[] = {
     {"source.path", "", PATH(source.file.path), .effect = EFFECT_NEXT_RUN,
      .help = "File or FIFO to read; `-` is standard input."},
-    {"source.format", "auto", TEXT(source.file.format), .effect = EFFECT_NEXT_RUN,
-     .help = "The format, where the content does not tell it."},
+    {"source.format", "auto", WORD(source.file.format, formats), .effect = EFFECT_NEXT_RUN,
+     .help = "The format, where the content does not tell it: `arrivals` is text with one "
+             "arrival time in ns per line, and a record layout stands for bare records."},
     {"source.column", "", TEXT(source.file.column), .effect = EFFECT_NEXT_RUN,
      .help = "Name or number (from 1) of a column or block in a text file."},
     {"source.bin_ps", "auto", REAL(source.file.bin_ps, 1e-3, 1e12), .keyword = "auto",
-     .effect = EFFECT_NEXT_RUN, .help = "Bin width, for files that do not state it."},
+     .effect = EFFECT_NEXT_RUN,
+     .help = "Bin width, for files that do not state it; for T2 records and arrival times, the "
+             "width wanted. It overrides what a file states, with a warning."},
     {"source.period_ns", "auto", REAL(source.file.period_ns, 1e-3, 1e12), .keyword = "auto",
-     .effect = EFFECT_NEXT_RUN, .help = "Laser period, for files that do not state it."},
+     .effect = EFFECT_NEXT_RUN,
+     .help = "Laser period, for files that do not state it. It overrides what a file states, "
+             "with a warning."},
     {"source.sync_divider", "auto", WHOLE(source.file.sync_divider, 1, 1e6), .keyword = "auto",
      .effect = EFFECT_NEXT_RUN, .help = "Laser pulses per sync record in T2 data."},
     {"source.tick_ps", "auto", REAL(source.file.tick_ps, 1e-3, 1e9), .keyword = "auto",
      .effect = EFFECT_NEXT_RUN, .help = "Time step of bare T2 records."},
     {"irf.file", "", PATH(irf_file.path), .help = "The measured IRF, in any format that is read."},
-    {"irf.format", "auto", TEXT(irf_file.format), .help = "As `source.format`, for the IRF."},
-    {"irf.column", "", TEXT(irf_file.column), .help = "As `source.column`, for the IRF."},
+    {"irf.format", "auto", WORD(irf_file.format, formats),
+     .help = "As `source.format`, for the IRF."},
+    {"irf.column", "", TEXT(irf_file.column),
+     .help = "As `source.column`, for the IRF. Without `irf.file`, a column of the sample's file."},
     {"irf.bin_ps", "auto", REAL(irf_file.bin_ps, 1e-3, 1e12), .keyword = "auto",
-     .help = "Bin width of an IRF file that states none; `auto` takes `source.bin_ps`."},
+     .help = "Bin width of the IRF. `auto` takes what its file states, or else "
+             "`source.bin_ps`."},
     {"irf.channel", "auto", WHOLE(irf_channel, 0, CHANNELS_MAX - 1), .keyword = "auto",
      .help = "Which channel or curve of the file is the IRF."},
     {0},

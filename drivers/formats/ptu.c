@@ -96,11 +96,23 @@ static bool restore_recording(struct reader *reader, const struct ptu_header *he
     return !header->gaps || restore_gaps(reader, header->gaps);
 }
 
+/* NULL if neither the header nor the settings name a known one. */
+static const struct record_format *layout_of(struct reader *reader, int64_t type)
+{
+    const struct record_format *named = record_format_by_name(reader->config->format);
+    const struct record_format *stated =
+        type == (uint32_t)type ? record_format_by_type((uint32_t)type) : NULL;
+    if (named && stated && named != stated)
+        reader_warn(reader, "record-type-overridden",
+                    "%s.format is %s, but the file states %s. The setting is used; remove it to "
+                    "go by the file.",
+                    reader->config->section, named->name, stated->name);
+    return named ? named : stated;
+}
+
 static bool describe(struct reader *reader, const struct ptu_header *header)
 {
-    const struct record_format *format = header->record_type == (uint32_t)header->record_type
-                                             ? record_format_by_type((uint32_t)header->record_type)
-                                             : NULL;
+    const struct record_format *format = layout_of(reader, header->record_type);
     if (!format)
         return reader_refuse(reader, "unknown-record-type",
                              "the record type 0x%08" PRIX64 " is unknown; if you know its layout, "

@@ -4,7 +4,6 @@
 #include <math.h>
 #include <stdarg.h>
 #include <string.h>
-#include <strings.h>
 
 #include "common/memory.h"
 #include "common/text.h"
@@ -111,27 +110,9 @@ void reader_settle_period(struct reader *reader, double *period_ns)
 static const struct format *format_by_name(const char *name)
 {
     for (size_t i = 0; i < LENGTH(formats); i++)
-        if (strcasecmp(formats[i].name, name) == 0)
+        if (strcmp(formats[i].name, name) == 0)
             return &formats[i];
-    return record_format_by_name(name) ? &bare_records : NULL;
-}
-
-static bool is_automatic(const struct file_config *config)
-{
-    return !config->format[0] || strcasecmp(config->format, "auto") == 0;
-}
-
-bool reader_check(const struct file_config *config, struct notice *error)
-{
-    if (is_automatic(config) || format_by_name(config->format))
-        return true;
-    char names[400] = "auto";
-    for (unsigned i = 0; i < LENGTH(formats) || record_format_at(i - LENGTH(formats)); i++)
-        snprintf(names + strlen(names), sizeof names - strlen(names), ", %s",
-                 i < LENGTH(formats) ? formats[i].name
-                                     : record_format_at(i - LENGTH(formats))->name);
-    return fail(error, "bad-value", "%s.format is \"%s\", but must be one of %s", config->section,
-                config->format, names);
+    return NULL;
 }
 
 /* With its final zero, which tells a magic from a title that names the instrument. */
@@ -154,18 +135,27 @@ static const struct format *format_by_content(struct input *input)
     return spc_recognises(bytes, size) ? format_by_name("spc") : NULL;
 }
 
+static const struct format *choose_format(const struct file_config *config, struct input *input)
+{
+    if (strcmp(config->format, "auto") == 0)
+        return format_by_content(input);
+    /* A record layout may also be meant for a PTU file whose type is unknown. */
+    if (record_format_by_name(config->format))
+        return has_magic(input, format_by_name("ptu")) ? format_by_name("ptu") : &bare_records;
+    return format_by_name(config->format);
+}
+
 static bool open_format(struct reader *reader)
 {
     const struct file_config *config = reader->config;
-    const struct format *format =
-        is_automatic(config) ? format_by_content(&reader->input) : format_by_name(config->format);
+    const struct format *format = choose_format(config, &reader->input);
     if (input_left(&reader->input) == 0)
         return reader_refuse(reader, "no-data", "it is empty");
     if (!format)
         return reader_refuse(reader, "unknown-format",
                              "the format is unknown: it is no PTU, PHU, PT3, HT3 or text file, and "
-                             "no SPC file of the SPC-130 to SPC-830 layout; for bare records, name "
-                             "their layout in %s.format",
+                             "no SPC file of the SPC-130 to SPC-830 layout; export it as text, or "
+                             "name the layout of bare records in %s.format",
                              config->section);
     if (format->magic && !has_magic(&reader->input, format))
         return reader_refuse(reader, "unknown-format", "this is no %s file; set %s.format=auto",
@@ -180,8 +170,6 @@ static bool open_format(struct reader *reader)
 
 struct reader *reader_open(const struct file_config *config, struct driver_report *report)
 {
-    if (!reader_check(config, &report->error))
-        return NULL;
     struct reader *reader = allocate(1, sizeof *reader);
     reader->config = config;
     if (input_open(&reader->input, config->path, report) && open_format(reader))

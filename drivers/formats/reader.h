@@ -35,8 +35,6 @@ struct reader *reader_open(const struct file_config *config, struct driver_repor
 enum read_status reader_read(struct reader *reader, struct block *block,
                              struct driver_report *report);
 void reader_close(struct reader *reader);
-/* Refuses a format that has no such name. */
-bool reader_check(const struct file_config *config, struct notice *error);
 
 /* Sets the report's error, unless a failed read has, and returns false. The sentence follows the
  * file's name. */

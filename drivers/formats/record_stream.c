@@ -147,9 +147,9 @@ static bool copy_records(struct reader *reader, struct block *block)
     if (announced == 0 && block->count > 0 && block->words[0] == PTU_FIRST_WORD) {
         block->count = 0;
         return reader_refuse(reader, "bad-records",
-                             "a PTU header stands where records should, after %" PRIu64
-                             " of them; read one PTU file at a time, with %s.format=auto",
-                             reader->records, reader->config->section);
+                             "another PTU header follows the %" PRIu64
+                             " records; read one PTU file at a time",
+                             reader->records);
     }
     reader->records += block->count;
     return true;

@@ -95,8 +95,10 @@ def irf_counts(bin_ps, span_ns=30):
 
 
 def irf_records():
-    bins = np.random.default_rng(1).permutation(np.repeat(np.arange(1199), irf_counts(25)))
-    return build.t3_records((500 * i, 1, int(k), 0) for i, k in enumerate(bins))
+    random = np.random.default_rng(1)
+    bins = random.permutation(np.repeat(np.arange(1199), irf_counts(25))).tolist()
+    syncs = np.cumsum(random.geometric(0.002, len(bins))).tolist()
+    return build.t3_records((sync, 1, k, 0) for sync, k in zip(syncs, bins))
 
 
 @pytest.mark.parametrize("make, settings", [

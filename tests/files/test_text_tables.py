@@ -62,7 +62,7 @@ FORMS = {
     "name-latin-1": (WIDE.encode("latin-1"), {"column": "µ-Decay"}),
     "number": (WIDE, {"column": 3}),
     "block-by-name": (build.exports(COUNTS)["bh-blocks"][0], {"column": "block 2", **BINS}),
-    "column-of-block": (CLEAN + "Next\n" + WIDE, {"column": "2:Decay A"}),
+    "column-of-block": (CLEAN + "Next\n" + WIDE.replace(";", "\t"), {"column": "2:Decay A"}),
 }
 
 
@@ -130,7 +130,7 @@ DOUBTS = {
     "same-name": (WIDE.replace("IRF", "Decay A"), {"column": "Decay A"}, ["several columns are"]),
     "missing-row": (with_line(CLEAN, 200, "", True), {}, ["evenly", "line 201"]),
     "missing-count": (with_line(CLEAN, 41, "1.000\t", True), {}, ["line 42", "no count"]),
-    "missing-first-count": (with_line(CLEAN, 1, "0.000\t", True), {}, ["line 2", "no count"]),
+    "two-spellings": (CLEAN + rows("{t:.3f};{c}", COUNTS), {}, ["not a row of numbers"]),
     "missing-lone-count": (with_line(rows("{c}", COUNTS), 9, "NaN"), BINS, ["line 10"]),
     "damaged-row": (with_line(CLEAN, 41, "1.000\t4x", True), {}, ["line 42"]),
     "damaged-near-the-end": (with_line(rows("{c}", COUNTS), 398, "x"), BINS, ["line 399"]),

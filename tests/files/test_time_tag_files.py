@@ -33,10 +33,10 @@ def test_every_t3_type_keeps_photons_markers_and_overflows_apart(tmp_path, recor
 @pytest.mark.parametrize("record_type, divider", zip(build.T2_TYPES, [1, 8, 1, 4, 1, 2]))
 def test_every_t2_type_is_folded_on_its_sync(tmp_path, record_type, divider):
     events = Events(record_type, mean_step=3)
-    content = build.ptu(build.t2_records(events, record_type, divider), record_type,
+    content = build.ptu(build.t2_records(events, record_type, divider, 24), record_type,
                         MeasDesc_GlobalResolution=build.t2_tick_ps(record_type) * 1e-12,
                         MeasDesc_Resolution=8e-12, HWSync_Divider=divider)
-    report = read(save(tmp_path, content), {"bin_ps": BIN_PS})
+    report = read(save(tmp_path, content), {"bin_ps": 24})
     assert histograms(report) == events.histograms()
     assert report["source"]["period_ns"] == pytest.approx(PERIOD_NS, rel=1e-6)
 

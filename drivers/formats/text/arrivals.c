@@ -5,6 +5,7 @@
 #include "common/memory.h"
 #include "common/text.h"
 #include "drivers/formats/reader.h"
+#include "drivers/formats/text/rows.h"
 
 enum {
     GRID_BINS = 65536,
@@ -113,15 +114,16 @@ static char *lone_cell(char *line)
 static bool take_line(struct arrivals *list, char *line)
 {
     char *cell = lone_cell(line);
-    if (!*cell || *cell == '%' || strncmp(cell, "//", 2) == 0)
+    if (!*cell || (line_is_comment(cell) && !line_is_all_figures(cell)))
         return true;
     double time_ns = 0;
     size_t size = text_scan_number(cell, ".,", &time_ns);
     if (size > 0 && !cell[size])
         return add_time(list, time_ns);
     /* Before the first time, whatever is more than numbers is a title. */
-    if (list->count == 0 && list->line <= TITLE_LINES_MAX &&
-        cell[strspn(cell, "0123456789.,;eE+- \t")])
+    char *end = NULL;
+    strtod(cell, &end);
+    if (list->count == 0 && list->line <= TITLE_LINES_MAX && *end && !line_is_all_figures(cell))
         return true;
     return reader_refuse(list->reader, "bad-text",
                          "line %zu is not one arrival time in ns: \"%.40s\"", list->line, cell);

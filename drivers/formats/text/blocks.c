@@ -15,20 +15,20 @@ struct search {
     struct table *table;
     struct block_of_rows run; /* being extended */
     struct row first_row;
+    size_t odd_rows; /* lines of figures in a row that are written otherwise than the table */
     size_t count;
     struct block_of_rows *blocks;
 };
 
-static bool is_numbers(struct row row)
+static bool is_row(const struct table *table, struct line line, struct row row)
 {
-    return row.numbers > 0 && row.words == 0;
+    return row.numbers > 0 && row.words == 0 &&
+           (!line_is_comment(line.text) || *line_start(line.text) == table->dialect.delimiter);
 }
 
 bool table_is_row(const struct table *table, struct line line)
 {
-    const char *text = line_start(line.text);
-    return is_numbers(row_read(line.text, table->dialect, NULL, 0)) &&
-           (!line_is_comment(text) || *text == table->dialect.delimiter);
+    return is_row(table, line, row_read(line.text, table->dialect, NULL, 0));
 }
 
 struct line table_row_line(const struct table *table, size_t index)
@@ -96,9 +96,14 @@ static bool take_line(struct search *search, struct line line)
 {
     struct table *table = search->table;
     struct row row = row_read(line.text, table->dialect, NULL, 0);
-    if (table_is_row(table, line)) {
+    if (is_row(table, line, row)) {
         extend_run(search, line, row);
-        return true;
+        search->odd_rows = 0;
+        return search->run.rows <= CURVE_BINS_MAX ||
+               reader_refuse(table->reader, "too-large",
+                             "there are more rows than the limit of %d (for a list of arrival "
+                             "times, set %s.format=arrivals)",
+                             CURVE_BINS_MAX, table->reader->config->section);
     }
     size_t rows = search->run.rows;
     const char *text = line_start(line.text);
@@ -108,8 +113,10 @@ static bool take_line(struct search *search, struct line line)
         return true;
     /* Left out, a missing value would move all later counts by a bin. */
     bool is_missing = row.words == 0 && rows > 0;
-    if (is_missing || (row.starts_with_number &&
-                       (rows >= BLOCK_ROWS_MIN || (rows > 0 && row.width == search->run.width))))
+    search->odd_rows = line_is_all_figures(text) ? search->odd_rows + 1 : 0;
+    if (is_missing || search->odd_rows >= BLOCK_ROWS_MIN ||
+        (row.starts_with_number &&
+         (rows >= BLOCK_ROWS_MIN || (rows > 0 && row.width == search->run.width))))
         return reader_refuse(table->reader, "bad-text",
                              "line %zu is not a row of numbers: \"%.60s\"", line.number, line.text);
     return close_run(search, line);
@@ -186,8 +193,7 @@ bool table_choose_block(struct table *table)
 {
     struct line line = first_possible_row(table);
     table->dialect = dialect_detect(line, table->end);
-    struct search search = {.table = table,
-                            .run.heading = table->first};
+    struct search search = {.table = table, .run.heading = table->first};
     bool good = true;
     for (; good && line.text < table->end; line = line_after(line))
         good = take_line(&search, line);

@@ -37,6 +37,11 @@ bool line_is_comment(const char *text)
     return (*text && strchr("#%!;", *text)) || strncmp(text, "//", 2) == 0;
 }
 
+bool line_is_all_figures(const char *text)
+{
+    return strpbrk(text, digits) && !text[strspn(text, "0123456789eE+-.,;\" \t")];
+}
+
 const char *cells_next(struct cells *cells)
 {
     bool spaced = cells->delimiter == ' ';
@@ -138,7 +143,7 @@ struct row row_read(const char *text, struct dialect dialect, double *values, si
     return row;
 }
 
-/* Most for rows of numbers, more if they keep their shape, and a hair less for separators. */
+/* Most for rows of numbers, more if they keep their shape, and a hair less for what is odd. */
 static double fitness(struct line first, const char *end, struct dialect dialect)
 {
     double score = 0;
@@ -147,8 +152,9 @@ static double fitness(struct line first, const char *end, struct dialect dialect
         struct row row = row_read(line.text, dialect, NULL, 0);
         if (row.numbers == 0 || row.words > 0)
             continue;
+        bool lacks_delimiter = dialect.delimiter != ' ' && !strchr(line.text, dialect.delimiter);
         score += 4 + (row.width == previous.width) + (row.numbers == previous.numbers) -
-                 (row.grouped > 0 ? 1e-7 : 0);
+                 1e-7 * ((row.grouped > 0) + lacks_delimiter);
         previous = row;
     }
     return score;

@@ -18,6 +18,8 @@ struct line line_after(struct line line);
 /* Past leading spaces and quotes. */
 const char *line_start(const char *text);
 bool line_is_comment(const char *text);
+/* Whether it has only what numbers and their delimiters are written with. */
+bool line_is_all_figures(const char *text);
 
 struct dialect {
     char delimiter; /* a space stands for any run of white space */

@@ -56,12 +56,11 @@ static bool store_row(struct table *table, struct line line, size_t index, doubl
 static bool load_columns(struct table *table)
 {
     size_t rows = table->block.rows, width = table->block.width;
-    if (rows > CURVE_BINS_MAX || width > TABLE_COLUMNS_MAX || rows * width > TABLE_CELLS_MAX)
+    if (width > TABLE_COLUMNS_MAX || rows * width > TABLE_CELLS_MAX)
         return reader_refuse(table->reader, "too-large",
-                             "%zu rows of %zu columns are beyond the limit of %d rows, %d columns "
-                             "and %d cells (for a list of arrival times, set %s.format=arrivals)",
-                             rows, width, CURVE_BINS_MAX, TABLE_COLUMNS_MAX, TABLE_CELLS_MAX,
-                             table->reader->config->section);
+                             "%zu rows of %zu columns are beyond the limit of %d columns and %d "
+                             "cells",
+                             rows, width, TABLE_COLUMNS_MAX, TABLE_CELLS_MAX);
     table->values = allocate(rows * width, sizeof *table->values);
     table->columns = allocate(width, sizeof *table->columns);
     double *cells = allocate(width, sizeof *cells);
@@ -184,24 +183,24 @@ static bool is_irf(const struct reader *reader)
 static bool fill_curve(const struct table *table, const struct column *counts, struct curve *curve)
 {
     struct reader *reader = table->reader;
-    curve->bins = counts->rows;
-    curve->counts = duplicate(counts->values, counts->rows, sizeof *counts->values);
-    for (size_t i = 0; i < curve->bins; i++) {
-        double count = curve->counts[i];
-        if (count < 0 && is_irf(reader)) {
-            curve->counts[i] = 0;
-            reader_warn(reader, "negative-counts",
-                        "Negative counts were read as 0. The fit is best with an IRF whose "
-                        "background has not been subtracted.");
-        } else if (!(count >= 0 && count <= 1e13)) {
+    double lowest = 0;
+    for (size_t i = 0; i < counts->rows; i++) {
+        double count = counts->values[i];
+        if (!(fabs(count) <= 1e13) || (count < 0 && !is_irf(reader)))
             return reader_refuse(reader, "bad-text", "line %zu has %s in column %zu",
                                  table_row_line(table, i).number,
                                  isnan(count) ? "no count"
                                  : count < 0  ? "a negative count"
                                               : "a count above the limit of 1e13",
                                  (size_t)(counts - table->columns) + 1);
-        }
+        lowest = fmin(lowest, count);
     }
+    /* An IRF whose background was subtracted gets an even one back, which is later removed whole.
+     * Cutting it off at zero would leave half of the noise as a tail. */
+    curve->bins = counts->rows;
+    curve->counts = allocate(curve->bins, sizeof *curve->counts);
+    for (size_t i = 0; i < curve->bins; i++)
+        curve->counts[i] = counts->values[i] - lowest;
     return true;
 }
 
