@@ -144,7 +144,7 @@ size_t input_words(struct input *input, uint32_t *words, size_t most)
     size_t wanted = most * sizeof *words;
     size_t size = smaller(buffered(input), wanted);
     memcpy(bytes, input->buffer + input->at, size);
-    if (size >= sizeof *words) {
+    if (size >= sizeof *words || most == 0) {
         advance(input, size - size % sizeof *words);
     } else {
         /* Straight into the caller's words; only the start of a split word goes to the buffer. */

@@ -1,6 +1,4 @@
 /* What the PTU writer is given, the file and stream drivers give back. */
-#include "tests/unit/unit.h"
-
 #include <fcntl.h>
 #include <gsl/gsl_rng.h>
 #include <string.h>
@@ -11,6 +9,7 @@
 #include "daemon/settings/settings.h"
 #include "drivers/driver.h"
 #include "drivers/formats/ptu_writer.h"
+#include "tests/unit/unit.h"
 
 enum {
     RECORDS_MAX = 200000,

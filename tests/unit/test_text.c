@@ -1,11 +1,10 @@
-#include "tests/unit/unit.h"
-
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "common/memory.h"
 #include "common/text.h"
+#include "tests/unit/unit.h"
 
 #define BYTES(literal) literal, sizeof(literal) - 1
 
