@@ -35,7 +35,8 @@ TEST_PROGRAMS :=
 .SECONDARY:
 include $(sort $(wildcard tools/*/rules.mk tests/*/rules.mk))
 
-.PHONY: all libraries clean test test-programs check lint lint-c lint-python lint-shell format
+.PHONY: all libraries clean test test-programs check lint lint-c lint-python lint-shell format \
+	reference
 all: $(PROGRAMS)
 
 libraries:
@@ -81,6 +82,9 @@ lint-python:
 
 lint-shell:
 	shellcheck $$(grep -rlE '^#! ?/(usr/)?bin/(env )?(ba)?sh' .ci tests tools)
+
+reference: $(BUILD)/tcspcd
+	$< --print-settings >docs/settings.md
 
 format:
 	@clang-format -i $(C_FILES)

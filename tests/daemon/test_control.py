@@ -70,10 +70,10 @@ def test_set_takes_effect_and_get_tells(start_daemon):
     assert daemon.ok("set", key="Density.Points", value=64) == {
         "ok": True, "applies": "now", "key": "density.points", "value": 64}
     wait_for_result(daemon, lambda r: r["density"] and len(r["density"]["values"]) == 64)
-    assert daemon.ok("set", key="sim.channels", value="3")["applies"] == "next-run"
-    assert len(daemon.status()["channels"]) == 1
+    assert daemon.ok("set", key="sim.bin_ps", value="50")["applies"] == "next-run"
+    assert daemon.status()["source"]["bin_ps"] != 50
     daemon.ok("start")
-    daemon.wait_status(lambda status: len(status["channels"]) == 3)
+    daemon.wait_status(lambda status: status["source"]["bin_ps"] == 50)
     everything = daemon.ok("get")["settings"]
     assert (everything["fit.components"], everything["source.loop"]) == ("auto", False)
     for key, value in everything.items():
