@@ -9,6 +9,9 @@
 
 #include <cmocka.h>
 
+/* The name belongs to common/notice.h. */
+#undef fail
+
 #define assert_near(actual, expected, tolerance)                                                   \
     check_near(actual, expected, tolerance, #actual, __FILE__, __LINE__)
 
