@@ -4,6 +4,7 @@
 
 #include "daemon/estimate/buffer.h"
 #include "daemon/estimate/density/fourier.h"
+#include "daemon/estimate/density/origin.h"
 #include "daemon/estimate/density/projection.h"
 #include "daemon/estimate/density/smooth.h"
 
@@ -15,6 +16,7 @@ static const double PROJECTION_BINS_MAX = 1 << 20;
 struct density_estimator {
     bool selected;
     enum density_method method;
+    struct origin origin;
     bool head_missing;
     struct projection projection; /* for `smooth`, too: the grid's span and the model's figure */
     struct smooth *smooth;
@@ -106,6 +108,48 @@ static bool estimate_smooth(struct density_estimator *estimator,
     return true;
 }
 
+static void project(const struct sample *sample, const struct observation *o,
+                    const struct density_config *config, struct projection *projection,
+                    double *values)
+{
+    if (config->method == DENSITY_SINC)
+        sinc_estimate(sample, o, config, projection, values);
+    else if (config->method == DENSITY_TRIG)
+        trig_estimate(sample, config, projection, values);
+    else if (config->method == DENSITY_POLY)
+        poly_estimate(sample, config, projection, values);
+    else
+        wavelet_estimate(sample, config, projection, values);
+}
+
+/* The estimate at the grid's points. Where the model has more detail than those can show, its
+ * means over the grid's cells instead, which keep the integral. */
+static double *project_on_grid(const struct sample *sample, const struct observation *o,
+                               const struct density_config *config, struct projection *projection,
+                               struct buffer *buffer)
+{
+    size_t points = (size_t)config->points;
+    bool selecting = isnan(projection->model);
+    if (selecting)
+        project(sample, o, config, projection, buffer_reserve(buffer, points));
+    double detail = projection->model * (config->method == DENSITY_SINC ? projection->span_ns : 1);
+    size_t parts = detail > (double)points ? (size_t)ceil(3 * detail / (double)points) : 1;
+    if (selecting && parts == 1)
+        return buffer->values;
+
+    struct density_config finer = *config;
+    finer.points *= (int64_t)parts;
+    double *values = buffer_reserve(buffer, points * parts);
+    project(sample, o, &finer, projection, values);
+    for (size_t k = 0; k < points; k++) {
+        double sum = 0;
+        for (size_t part = 0; part < parts; part++)
+            sum += values[k * parts + part];
+        values[k] = sum / (double)parts;
+    }
+    return values;
+}
+
 static bool estimate_projection(struct density_estimator *estimator,
                                 const struct density_config *config, const struct observation *o,
                                 struct density *density)
@@ -127,15 +171,7 @@ static bool estimate_projection(struct density_estimator *estimator,
         bins = (double)fourier_size(sample.bins);
     kept->span_ns = fmin(fmax(1, round(bins)), PROJECTION_BINS_MAX) * sample.bin_ns;
 
-    double *values = buffer_reserve(&estimator->values, density->points);
-    if (sinc)
-        sinc_estimate(&sample, o, config, kept, values);
-    else if (config->method == DENSITY_TRIG)
-        trig_estimate(&sample, config, kept, values);
-    else if (config->method == DENSITY_POLY)
-        poly_estimate(&sample, config, kept, values);
-    else
-        wavelet_estimate(&sample, config, kept, values);
+    double *values = project_on_grid(&sample, o, config, kept, &estimator->values);
     sample_free(&sample);
     density->dt_ns = kept->span_ns / (double)density->points;
     density->t0_ns = start_ns + density->dt_ns / 2;
@@ -159,9 +195,14 @@ void density_estimate(struct density_estimator *estimator, const struct density_
     estimator->selected = estimator->selected && !reselect && estimator->method == method;
     estimator->method = method;
     *density = (struct density){.method = method, .points = (size_t)config->points};
+    if (!estimator->selected)
+        estimator->origin = origin_find(observation);
+    struct observation moved = origin_apply(estimator->origin, observation);
+    struct density_config shifted = *config;
+    shifted.end_ns += estimator->origin.early_ns;
     bool found = method == DENSITY_SMOOTH
-                     ? estimate_smooth(estimator, config, observation, density)
-                     : estimate_projection(estimator, config, observation, density);
+                     ? estimate_smooth(estimator, &shifted, &moved, density)
+                     : estimate_projection(estimator, &shifted, &moved, density);
     estimator->selected = found && all_finite(density);
     if (!estimator->selected) {
         *density = (struct density){.method = method, .model = NAN};
@@ -171,6 +212,11 @@ void density_estimate(struct density_estimator *estimator, const struct density_
         return;
     }
     density->model = estimator->projection.model;
+    density->t0_ns -= estimator->origin.early_ns;
+    if (estimator->origin.assumed)
+        notices_add(warnings, "density-delay-assumed",
+                    "The counts rise more slowly than the IRF, so they cannot show when the pulse "
+                    "came. The density takes the IRF as not shifted; set irf.shift_ns if it is.");
     if (estimator->head_missing)
         notices_add(warnings, "density-extrapolated",
                     "The bins in use begin after the pulse, so the density's beginning is an "

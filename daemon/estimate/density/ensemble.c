@@ -2,21 +2,48 @@
 
 #include <math.h>
 
-struct family {
-    double offset; /* in units of the problem's scale */
-    size_t size;
-    double log_share, photon_share, locality;
-    double power_variance;
-    double plain_bonus, bonus;
-};
+#include "common/memory.h"
+#include "daemon/estimate/density/outlines.h"
 
 enum {
     STEPS_MAX = 30,
     FALLS_MAX = 3,
+    PAIRS_FITTED = 3,
 };
 static const double SMOOTHING_MIN = 1e-7;
 
-static void admit(struct ensemble *ensemble, const struct spline_fit *fit, double bonus)
+/* The terms of a model: each one's family, and whether its power is free. */
+struct recipe {
+    size_t count;
+    enum family families[TERMS_MAX];
+    bool free_powers[TERMS_MAX];
+};
+
+static const struct recipe SINGLES[] = {
+    {1, {FAMILY_DECAY}, {false}},
+    {1, {FAMILY_POWER}, {true}},
+    {1, {FAMILY_FREE}, {true}},
+};
+
+/* One spline must bend sharply where two humps meet, and is then too loose everywhere else. */
+static const struct recipe PAIRS[] = {
+    {1, {FAMILY_HUMP}, {true}},
+    {2, {FAMILY_POWER, FAMILY_POWER}, {false, false}},
+    {2, {FAMILY_POWER, FAMILY_POWER}, {false, true}},
+    {2, {FAMILY_POWER, FAMILY_HUMP}, {false, true}},
+    {2, {FAMILY_POWER, FAMILY_POWER}, {true, true}},
+    {2, {FAMILY_POWER, FAMILY_HUMP}, {true, true}},
+    {2, {FAMILY_HUMP, FAMILY_HUMP}, {true, true}},
+};
+
+struct search {
+    struct ensemble *ensemble;
+    const struct problem *problem;
+    struct scoring *scoring;
+    double photons;
+};
+
+static void admit(struct ensemble *ensemble, const struct scored_model *fit, double bonus)
 {
     double evidence = fit->evidence + bonus;
     if (!isfinite(evidence))
@@ -32,70 +59,99 @@ static void admit(struct ensemble *ensemble, const struct spline_fit *fit, doubl
     }
 }
 
-static double best_evidence(const struct ensemble *ensemble)
+static void fit_and_admit(const struct search *search, struct scored_model *fit, double bonus)
 {
-    return ensemble->count > 0 ? ensemble->members[0].evidence : -INFINITY;
+    struct ensemble *ensemble = search->ensemble;
+    double rival = ensemble->count > 0 ? ensemble->members[0].evidence : -INFINITY;
+    scoring_run(search->scoring, search->problem, fit, STEPS_MAX, 0.02, rival);
+    admit(ensemble, fit, bonus);
 }
 
-/* From the stiffest fit to ever looser ones, each starting from the one before. */
-static void walk(struct ensemble *ensemble, const struct problem *problem,
-                 const struct family *family, const struct spline *spline, struct fit_state *state)
+/* The fit whose splines do not bend. */
+static struct scored_model fit_plain(const struct search *search, const struct outline *outlines,
+                                     size_t count)
 {
-    double photons = 1;
-    for (size_t i = 0; i < problem->groups.count; i++)
-        photons += problem->groups.counts[i];
-    struct spline_fit fit;
-    spline_fit_begin(&fit, problem, spline);
-    fit.smoothing = 10 * photons;
-    state->current = false;
-    spline_fit_run(&fit, problem, state, best_evidence(ensemble), STEPS_MAX);
-    admit(ensemble, &fit, family->plain_bonus);
+    struct scored_model fit = {0};
+    model_begin(&fit.model, &search->problem->blur, outlines, count);
+    fit.model.smoothing = 10 * search->photons;
+    scoring_begin(search->scoring, search->problem, &fit.model);
+    fit_and_admit(search, &fit, count == 1 ? 1 : 1);
+    return fit;
+}
 
-    double ratio = 6;
-    struct spline_fit plain = fit;
+/* From a plain fit to ever looser ones, each starting from the one before. */
+static void loosen(const struct search *search, struct scored_model fit)
+{
+    double plain_complexity = fit.complexity;
     double peak = fit.evidence;
+    bool bent = false;
     int falls = 0;
-    fit.smoothing = photons / 10;
-    while (falls < FALLS_MAX && fit.smoothing > SMOOTHING_MIN * fit.dispersion) {
-        fit.smoothing /= ratio;
-        double before = fit.evidence;
+    fit.model.smoothing = search->photons / 10;
+    while (isfinite(fit.evidence) && falls < FALLS_MAX &&
+           fit.model.smoothing > SMOOTHING_MIN * fit.model.dispersion) {
+        fit.model.smoothing /= 6;
         /* A fit that can hardly bend is the plain one again. */
-        if (fit.misfit == plain.misfit) {
-            struct spline_fit probe = fit;
-            spline_fit_run(&probe, problem, state, 0, 0);
-            if (probe.complexity < plain.complexity + 0.5)
-                continue;
+        if (!bent) {
+            struct scored_model probe = fit;
+            scoring_run(search->scoring, search->problem, &probe, 0, 0, 0);
+            bent = probe.complexity > plain_complexity + 0.5;
         }
-        spline_fit_run(&fit, problem, state, best_evidence(ensemble), STEPS_MAX);
-        admit(ensemble, &fit, family->bonus);
-        if (!isfinite(fit.evidence))
-            break;
+        if (!bent)
+            continue;
+        double before = fit.evidence;
+        fit_and_admit(search, &fit, 0);
         peak = fmax(peak, fit.evidence);
         falls = fit.evidence < before && fit.evidence < peak - 2 ? falls + 1 : 0;
     }
 }
 
-void ensemble_select(struct ensemble *ensemble, const struct problem *problem,
-                     const struct spacing *knots, struct fit_state *state)
+static void outlines_of(const struct recipe *recipe, const struct ensemble *ensemble,
+                        double scale_ns, struct outline *outlines)
 {
-    const struct family families[FAMILIES] = {
-        {1e-3, (size_t)24, 0.6, 0.3, 0, 9, 2, 0},
-        {0.3, (size_t)32, 0.5, 0.4, 0, 0, 0, 0},
-        {1, (size_t)52, 0.2, 0.7, 1, 100, 2, 0},
-    };
-    ensemble->count = 0;
-    for (size_t f = 0; f < FAMILIES; f++) {
-        const struct family *family = &families[f];
-        struct spacing spacing = *knots;
-        spacing.offset_ns = family->offset * problem->scale_ns;
-        spacing.log_share = family->log_share;
-        spacing.photon_share = family->photon_share;
-        spline_build(&ensemble->splines[f], &spacing, family->size, family->locality,
-                     problem->kernel.t_ns);
-        ensemble->splines[f].power_variance = family->power_variance;
-        walk(ensemble, problem, family, &ensemble->splines[f], state);
-    }
+    for (size_t n = 0; n < recipe->count; n++)
+        outlines[n] = (struct outline){.spline = &ensemble->splines[recipe->families[n]],
+                                       .free_power = recipe->free_powers[n],
+                                       .share = 1,
+                                       .mean_ns = scale_ns,
+                                       .deviation_ns = scale_ns,
+                                       .rate_per_ns = 1 / scale_ns};
+}
 
+/* Fits the few recipes whose outlines best match the density found so far, and loosens the best. */
+static void try_pairs(const struct search *search, double scale_ns)
+{
+    const struct blur *blur = &search->problem->blur;
+    struct model_density known;
+    model_density(&search->ensemble->members[0].model, blur, &known);
+    double integral = dot(known.sum, blur->area_ns, NODES);
+    for (size_t k = 0; k < NODES; k++)
+        known.sum[k] /= integral;
+
+    struct outline outlines[LENGTH(PAIRS)][TERMS_MAX];
+    double promise[LENGTH(PAIRS)];
+    for (size_t r = 0; r < LENGTH(PAIRS); r++) {
+        outlines_of(&PAIRS[r], search->ensemble, scale_ns, outlines[r]);
+        promise[r] = search->photons * outlines_match(outlines[r], PAIRS[r].count, blur, known.sum);
+        for (size_t n = 0; n < PAIRS[r].count; n++)
+            promise[r] -= (2 + PAIRS[r].free_powers[n]) * log(search->photons) / 2;
+    }
+    struct scored_model best = {.evidence = -INFINITY};
+    for (int turn = 0; turn < PAIRS_FITTED; turn++) {
+        size_t chosen = 0;
+        for (size_t r = 1; r < LENGTH(PAIRS); r++)
+            chosen = promise[r] > promise[chosen] ? r : chosen;
+        promise[chosen] = -INFINITY;
+        struct scored_model fit = fit_plain(search, outlines[chosen], PAIRS[chosen].count);
+        best = fit.evidence > best.evidence ? fit : best;
+    }
+    if (isfinite(best.evidence)) {
+        scoring_begin(search->scoring, search->problem, &best.model);
+        loosen(search, best);
+    }
+}
+
+static void weigh(struct ensemble *ensemble)
+{
     double sum = 0;
     for (size_t m = 0; m < ensemble->count; m++) {
         ensemble->weights[m] = exp(ensemble->members[m].evidence - ensemble->members[0].evidence);
@@ -106,4 +162,40 @@ void ensemble_select(struct ensemble *ensemble, const struct problem *problem,
     }
     for (size_t m = 0; m < ensemble->count; m++)
         ensemble->weights[m] /= sum;
+}
+
+void ensemble_select(struct ensemble *ensemble, const struct problem *problem,
+                     const struct spacing *knots, double scale_ns, struct scoring *scoring)
+{
+    const struct {
+        double offset; /* in time scales */
+        size_t size;
+        double log_share, photon_share, locality;
+    } layouts[FAMILIES] = {
+        [FAMILY_POWER] = {1e-3, 24, 0.6, 0.3, 0},
+        [FAMILY_DECAY] = {0.3, 32, 0.5, 0.4, 0},
+        [FAMILY_FREE] = {1, 52, 0.2, 0.7, 1},
+        [FAMILY_HUMP] = {8, 24, 0.1, 0.7, 1},
+    };
+    for (size_t f = 0; f < FAMILIES; f++) {
+        struct spacing spacing = *knots;
+        spacing.offset_ns = layouts[f].offset * scale_ns;
+        spacing.log_share = layouts[f].log_share;
+        spacing.photon_share = layouts[f].photon_share;
+        spline_build(&ensemble->splines[f], &spacing, layouts[f].size, layouts[f].locality,
+                     problem->blur.t_ns);
+    }
+
+    struct search search = {ensemble, problem, scoring, 1};
+    for (size_t i = 0; i < problem->groups.count; i++)
+        search.photons += problem->groups.counts[i];
+    ensemble->count = 0;
+    for (size_t r = 0; r < LENGTH(SINGLES); r++) {
+        struct outline outlines[TERMS_MAX];
+        outlines_of(&SINGLES[r], ensemble, scale_ns, outlines);
+        loosen(&search, fit_plain(&search, outlines, SINGLES[r].count));
+    }
+    if (1 && ensemble->count > 0 && ensemble->members[0].model.smoothing < search.photons)
+        try_pairs(&search, scale_ns);
+    weigh(ensemble);
 }

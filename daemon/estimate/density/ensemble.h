@@ -1,21 +1,28 @@
-/* The model selection of `smooth`: spline fits of several families and smoothings, of which those
- * with the most evidence are kept and weighted by it. */
+/* The model selection of `smooth`: fits of several families and smoothings, of which those with
+ * the most evidence are kept and weighted by it. */
 #pragma once
 
-#include "daemon/estimate/density/spline_fit.h"
+#include "daemon/estimate/density/scoring.h"
+
+enum family {
+    FAMILY_POWER, /* follows a power of t at the very beginning */
+    FAMILY_DECAY, /* bends an exponential */
+    FAMILY_FREE,  /* many knots, where the photons are */
+    FAMILY_HUMP,  /* bends a Gaussian */
+    FAMILIES,
+};
 
 enum {
-    FAMILIES = 3,
-    MEMBERS_MAX = 5,
+    MEMBERS_MAX = 5
 };
 
 struct ensemble {
     struct spline splines[FAMILIES];
     size_t count;
-    struct spline_fit members[MEMBERS_MAX]; /* the most evidence first */
+    struct scored_model members[MEMBERS_MAX]; /* the most evidence first */
     double weights[MEMBERS_MAX];
 };
 
-/* `knots` gives the knots' range and the photons' measure. */
+/* `knots` gives the knots' range and the photons' measure; `scale_ns` is about the mean. */
 void ensemble_select(struct ensemble *ensemble, const struct problem *problem,
-                     const struct spacing *knots, struct fit_state *state);
+                     const struct spacing *knots, double scale_ns, struct scoring *scoring);

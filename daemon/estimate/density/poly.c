@@ -61,14 +61,13 @@ void poly_estimate(const struct sample *sample, const struct density_config *con
 {
     double bins = (double)projection_bins(sample, projection);
     size_t orders = (size_t)config->poly_degree + 1;
-    struct selection selection = selection_begin(sample, config, projection, bins);
-    for (size_t pieces = 1; pieces == 1 || (double)(pieces * orders) <= selection.limit;
-         pieces *= 2)
-        selection_offer(&selection, (double)(pieces * orders),
-                        selection.fixed ? 0 : squared_norm(sample, bins, pieces, orders));
-    projection->model = selection.dimension;
+    struct nested_search search = nested_begin(sample, config, projection, bins);
+    for (size_t pieces = 1; pieces == 1 || (double)(pieces * orders) <= search.limit; pieces *= 2)
+        nested_offer(&search, (double)(pieces * orders),
+                     search.fixed ? 0 : squared_norm(sample, bins, pieces, orders));
+    projection->model = search.dimension;
 
-    double pieces = selection.dimension / (double)orders;
+    double pieces = search.dimension / (double)orders;
     double moments[ORDERS_MAX] = {0};
     double current = -1;
     for (int64_t k = 0; k < config->points; k++) {

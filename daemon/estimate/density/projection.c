@@ -2,23 +2,23 @@
 
 #include <math.h>
 
-struct selection selection_begin(const struct sample *sample, const struct density_config *config,
-                                 const struct projection *projection, double resolved_dimension)
+struct nested_search nested_begin(const struct sample *sample, const struct density_config *config,
+                                  const struct projection *projection, double resolved_dimension)
 {
     double wanted = isnan(projection->model) ? config->dimension : projection->model;
-    return (struct selection){
+    return (struct nested_search){
         .penalty = config->kappa * sample->variance,
         .limit = fmin(isnan(wanted) ? sample->photons : wanted, resolved_dimension),
         .fixed = !isnan(wanted),
     };
 }
 
-void selection_offer(struct selection *selection, double dimension, double squared_norm)
+void nested_offer(struct nested_search *search, double dimension, double squared_norm)
 {
-    double criterion = selection->penalty * dimension - squared_norm;
-    if (selection->dimension == 0 || selection->fixed || criterion < selection->criterion) {
-        selection->dimension = dimension;
-        selection->criterion = criterion;
+    double criterion = search->penalty * dimension - squared_norm;
+    if (search->dimension == 0 || search->fixed || criterion < search->criterion) {
+        search->dimension = dimension;
+        search->criterion = criterion;
     }
 }
 

@@ -25,17 +25,17 @@ void sinc_estimate(const struct sample *sample, const struct observation *observ
                    double *values);
 
 /* The search through nested models on the unit interval, smallest first. */
-struct selection {
+struct nested_search {
     double penalty; /* per dimension */
     double limit;   /* the largest dimension */
     bool fixed;     /* take the largest, whatever its criterion */
     double dimension, criterion;
 };
 
-struct selection selection_begin(const struct sample *sample, const struct density_config *config,
-                                 const struct projection *projection, double resolved_dimension);
+struct nested_search nested_begin(const struct sample *sample, const struct density_config *config,
+                                  const struct projection *projection, double resolved_dimension);
 /* Offers a model and its estimate's squared norm. The first is always taken. */
-void selection_offer(struct selection *selection, double dimension, double squared_norm);
+void nested_offer(struct nested_search *search, double dimension, double squared_norm);
 
 /* The interval's length in whole bins. */
 size_t projection_bins(const struct sample *sample, const struct projection *projection);

@@ -4,12 +4,12 @@
 
 #include "common/memory.h"
 #include "daemon/estimate/density/photon_law.h"
+#include "daemon/estimate/density/tally.h"
 
 enum {
     BACKGROUND_CHUNKS = 16,
     BINS_ALWAYS_KEPT = 8192, /* a long extrapolation merges bins beyond this */
 };
-static const double SIGNIFICANT = 4;      /* standard deviations */
 static const double TAIL_LIFETIMES = 10;  /* how far the tail is extrapolated */
 static const double TAIL_WINDOWS_MAX = 8; /* its longest lifetime */
 
@@ -26,7 +26,7 @@ struct window {
 static double *rank_exposure(const struct observation *o, double *total)
 {
     *total = 1;
-    if (o->pileup != PILEUP_FIRST_PHOTON || !(o->mu > 0 && o->mu < 700))
+    if (o->pileup != PILEUP_FIRST_PHOTON || o->blinded_by_others || !(o->mu > 0 && o->mu < 700))
         return NULL;
     double *exposure = allocate(o->bins, sizeof *exposure);
     double n = photon_law_weights(o->law, o->mu, o->counts, o->bins, exposure);
@@ -63,24 +63,9 @@ static struct window window_gather(const struct observation *o, const double *ex
     return w;
 }
 
-struct tally {
-    double counts, exposure;
-};
-
 static struct tally tally(const struct window *w, size_t from, size_t to)
 {
-    struct tally sum = {0};
-    for (size_t j = from; j < to && j < w->bins; j++) {
-        sum.counts += w->counts[j];
-        sum.exposure += w->exposure[j];
-    }
-    return sum;
-}
-
-static bool stands_out(struct tally sum, double background)
-{
-    double expected = background * sum.exposure;
-    return sum.counts > 0 && sum.counts - expected > SIGNIFICANT * sqrt(expected);
+    return tally_of(w->counts, w->exposure, from, to < w->bins ? to : w->bins);
 }
 
 /* A fit of the wrong shape can put the background above the data. */
@@ -101,9 +86,9 @@ static size_t decay_extent(const struct window *w, double background)
 {
     size_t extent = 0;
     for (size_t from = 0, to = 1; from < w->end; from = to, to += to / 4 + 1)
-        if (stands_out(tally(w, from, to), background))
+        if (tally_stands_out(tally(w, from, to), background))
             extent = to + to / 2;
-    if (extent == 0 && stands_out(tally(w, 0, w->end), background))
+    if (extent == 0 && tally_stands_out(tally(w, 0, w->end), background))
         extent = w->end;
     return extent == 0 || extent < w->end ? extent : w->bins;
 }
@@ -119,7 +104,7 @@ static struct tail tail_fit(const struct window *w, double background, double me
     struct tally early = tally(w, w->end - 2 * span, w->end - span);
     struct tally late = tally(w, w->end - span, w->end);
     struct tail tail = {0, mean_lifetime_bins};
-    if (!stands_out(late, background) || !(early.exposure > 0))
+    if (!tally_stands_out(late, background) || !(early.exposure > 0))
         return tail;
     double late_rate = late.counts / late.exposure - background;
     double fall = log((early.counts / early.exposure - background) / late_rate);

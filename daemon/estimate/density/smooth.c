@@ -21,7 +21,8 @@ static const double BAND_DEVIATIONS = 1.96; /* 95 % */
 struct smooth {
     struct problem problem;
     struct ensemble ensemble;
-    struct fit_state state;
+    struct scoring scoring;
+    double scale_ns;
     double values[NODES], lower[NODES], upper[NODES];
 };
 
@@ -49,7 +50,7 @@ static double time_scale_ns(const struct sample *sample)
 
 static void place_nodes(struct problem *problem, const struct spacing *lifetimes)
 {
-    double *t_ns = problem->kernel.t_ns;
+    double *t_ns = problem->blur.t_ns;
     size_t last_seen = NODES - TAIL_NODES - 1;
     spacing_place(lifetimes, last_seen, t_ns);
     /* Equal steps in the cube root of an exponential keep the interpolation's error least. */
@@ -68,31 +69,30 @@ static struct response moved(struct response response, const struct sample *samp
     return response;
 }
 
-/* Builds the kernel for `response`, and how the counts of `fit` would change with it. */
+/* Builds the blur for `response`, and how the counts of `fit` would change with it. */
 static void anchor(struct problem *problem, const struct observation *o,
                    const struct sample *sample, const struct response *response,
-                   const struct spline_fit *fit)
+                   const struct model *model)
 {
     const double probe = 0.01;
     const bool freed[2] = {o->delay_fitted, o->width_fitted && response->model == IRF_GAUSSIAN};
-    const struct groups *groups = &problem->groups;
-    double density[NODES];
-    spline_fit_density(fit, problem, density);
+    const struct merged *groups = &problem->groups;
+    struct model_density density;
+    model_density(model, &problem->blur, &density);
     for (int p = 0; p < 2; p++) {
         if (!freed[p])
             continue;
         struct response probed = moved(*response, sample, probe * (p == 0), probe * (p == 1));
-        kernel_build(&problem->kernel, groups, &probed, o->period_ns);
-        kernel_apply(&problem->kernel, density, problem->sensitivity[p]);
+        blur_build(&problem->blur, groups, &probed, o->period_ns);
+        blur_apply(&problem->blur, density.sum, problem->sensitivity[p]);
     }
-    double shares[GROUPS_MAX];
-    kernel_build(&problem->kernel, groups, response, o->period_ns);
-    kernel_apply(&problem->kernel, density, shares);
-    double background = problem->background * exp(fit->parameters[PARAMETER_BACKGROUND]);
+    double shares[MERGED_MAX];
+    blur_build(&problem->blur, groups, response, o->period_ns);
+    blur_apply(&problem->blur, density.sum, shares);
+    double background = problem->background * exp(model->parameters[PARAMETER_BACKGROUND]);
     for (size_t i = 0; i < groups->count; i++) {
-        double level =
-            fmax(0, shares[i]) + 0.1 / sample->photons +
-            background * (double)(groups->edge[i + 1] - groups->edge[i]) / problem->signal;
+        double level = fmax(0, shares[i]) + 0.1 / sample->photons +
+                       background * group_bins(groups, i) / problem->signal;
         for (int p = 0; p < 2; p++)
             problem->sensitivity[p][i] =
                 freed[p] ? (problem->sensitivity[p][i] - shares[i]) / (probe * level) : 0;
@@ -103,25 +103,26 @@ static void anchor(struct problem *problem, const struct observation *o,
 static double refit_response(struct smooth *smooth, const struct observation *o,
                              const struct sample *sample, struct response *response)
 {
-    struct spline_fit fit = smooth->ensemble.members[0];
-    anchor(&smooth->problem, o, sample, response, &fit);
+    struct scored_model fit = smooth->ensemble.members[0];
+    anchor(&smooth->problem, o, sample, response, &fit.model);
     for (int move = 0; move < RESPONSE_MOVES_MAX; move++) {
         double before = fit.misfit;
-        struct spline_fit trial = fit;
-        smooth->state.current = false;
-        spline_fit_run(&trial, &smooth->problem, &smooth->state, -INFINITY, REFIT_STEPS_MAX);
-        double *change = &trial.parameters[PARAMETER_DELAY];
+        struct scored_model trial = fit;
+        scoring_begin(&smooth->scoring, &smooth->problem, &trial.model);
+        scoring_run(&smooth->scoring, &smooth->problem, &trial, REFIT_STEPS_MAX, 0.02, -INFINITY);
+        double *change = &trial.model.parameters[PARAMETER_DELAY];
         if (!isfinite(trial.evidence))
             break;
         fit = trial;
-        if (before - trial.misfit < 2 * trial.dispersion || hypot(change[0], change[1]) < 0.02)
+        if (before - trial.misfit < 2 * trial.model.dispersion ||
+            hypot(change[0], change[1]) < 0.02)
             break;
         double shrink = fmin(1, 3 / hypot(change[0], change[1]));
         *response = moved(*response, sample, shrink * change[0], shrink * change[1]);
-        fit.parameters[PARAMETER_DELAY] = fit.parameters[PARAMETER_WIDTH] = 0;
-        anchor(&smooth->problem, o, sample, response, &fit);
+        fit.model.parameters[PARAMETER_DELAY] = fit.model.parameters[PARAMETER_WIDTH] = 0;
+        anchor(&smooth->problem, o, sample, response, &fit.model);
     }
-    return (smooth->ensemble.members[0].misfit - fit.misfit) / fit.dispersion;
+    return (smooth->ensemble.members[0].misfit - fit.misfit) / fit.model.dispersion;
 }
 
 /* Selects with the response held. Returns the best evidence. */
@@ -130,8 +131,8 @@ static double select_at(struct smooth *smooth, const struct observation *o,
 {
     struct problem *problem = &smooth->problem;
     memset(problem->sensitivity, 0, sizeof problem->sensitivity);
-    kernel_build(&problem->kernel, &problem->groups, response, o->period_ns);
-    ensemble_select(&smooth->ensemble, problem, lifetimes, &smooth->state);
+    blur_build(&problem->blur, &problem->groups, response, o->period_ns);
+    ensemble_select(&smooth->ensemble, problem, lifetimes, smooth->scale_ns, &smooth->scoring);
     return smooth->ensemble.count > 0 ? smooth->ensemble.members[0].evidence : -INFINITY;
 }
 
@@ -140,7 +141,7 @@ void smooth_select(struct smooth *smooth, const struct observation *o, const str
     struct problem *problem = &smooth->problem;
     struct photon_measure photons;
     photon_measure_fill(&photons, sample);
-    problem->scale_ns = time_scale_ns(sample);
+    smooth->scale_ns = time_scale_ns(sample);
     problem->signal = sample->signal;
     problem->slowest_ns = fmax(1.5 * sample->tail_ns, sample->seen_ns / 2);
     double one_photon = sample->signal / sample->photons / (double)o->bins;
@@ -149,18 +150,21 @@ void smooth_select(struct smooth *smooth, const struct observation *o, const str
     struct spacing arrivals = {
         .photons = &photons,
         .end_ns = sample->seen_ns,
-        .offset_ns = fmax(sample->pulse.width_ns / 4, NODE_OFFSET * problem->scale_ns),
+        .offset_ns = fmax(sample->pulse.width_ns / 4, NODE_OFFSET * smooth->scale_ns),
         .log_share = 0.3,
         .photon_share = 0.55,
     };
-    groups_place(&problem->groups, o, sample, &arrivals);
-    groups_count(&problem->groups, o);
+    merged_place(&problem->groups, o, sample, &arrivals);
+    merged_count(&problem->groups, o);
 
     struct spacing lifetimes = arrivals;
     lifetimes.lag_ns = fmin(sample->pulse.median_ns - sample->start_ns, sample->seen_ns / 2);
     lifetimes.end_ns -= lifetimes.lag_ns;
-    lifetimes.offset_ns = NODE_OFFSET * problem->scale_ns;
+    lifetimes.offset_ns = NODE_OFFSET * smooth->scale_ns;
     place_nodes(problem, &lifetimes);
+
+    /* Knots much closer than the response is wide could only make ripples that no data show. */
+    photon_measure_limit(&photons, SPLINE_SIZE_MAX, 1 * sample->pulse.width_ns);
 
     struct response response = o->response;
     bool refit = (o->delay_fitted || o->width_fitted) && response.model != IRF_NONE;
@@ -171,30 +175,40 @@ void smooth_select(struct smooth *smooth, const struct observation *o, const str
     }
 }
 
+/* The relative error of taking the density as linear around a node: h^2 f'' / (12 f). */
+static double interpolation_error(const double *t_ns, const double *values, size_t node)
+{
+    size_t k = node == 0 ? 1 : node == NODES - 1 ? node - 1 : node;
+    double share = (t_ns[k] - t_ns[k - 1]) / (t_ns[k + 1] - t_ns[k - 1]);
+    double chord = (1 - share) * values[k - 1] + share * values[k + 1];
+    return (chord - values[k]) / (chord + values[k]) / 3;
+}
+
 bool smooth_update(struct smooth *smooth, const struct observation *o, struct smooth_curve *curve)
 {
     struct problem *problem = &smooth->problem;
     struct ensemble *ensemble = &smooth->ensemble;
-    *curve = (struct smooth_curve){NODES,         problem->kernel.t_ns, smooth->values,
-                                   smooth->lower, smooth->upper,        0};
+    *curve = (struct smooth_curve){NODES,         problem->blur.t_ns, smooth->values,
+                                   smooth->lower, smooth->upper,      0};
     if (ensemble->count == 0 || o->bin_ns != problem->groups.bin_ns)
         return false;
-    groups_count(&problem->groups, o);
+    merged_count(&problem->groups, o);
 
     double square[NODES] = {0};
     memset(smooth->values, 0, sizeof smooth->values);
     for (size_t m = 0; m < ensemble->count; m++) {
-        struct spline_fit *fit = &ensemble->members[m];
-        smooth->state.current = false;
-        spline_fit_run(fit, problem, &smooth->state, -INFINITY, UPDATE_STEPS_MAX);
+        struct scored_model *fit = &ensemble->members[m];
+        scoring_begin(&smooth->scoring, problem, &fit->model);
+        scoring_run(&smooth->scoring, problem, fit, UPDATE_STEPS_MAX, 0.005, -INFINITY);
         if (!isfinite(fit->evidence))
             return false;
         double variance[NODES];
         double weight = ensemble->weights[m];
-        curve->freedom += weight * spline_fit_variance(fit, problem, &smooth->state, variance);
-        double integral = dot(smooth->state.density, problem->kernel.area_ns, NODES);
+        curve->freedom +=
+            weight * scoring_variance(&smooth->scoring, &problem->blur, &fit->model, variance);
+        double integral = dot(smooth->scoring.density.sum, problem->blur.area_ns, NODES);
         for (size_t k = 0; k < NODES; k++) {
-            double value = smooth->state.density[k] / integral;
+            double value = smooth->scoring.density.sum[k] / integral;
             smooth->values[k] += weight * value;
             square[k] += weight * value * value * (1 + variance[k]);
         }
@@ -202,7 +216,9 @@ bool smooth_update(struct smooth *smooth, const struct observation *o, struct sm
     /* On the scale of its square root, an estimate from counts scatters about evenly. */
     for (size_t k = 0; k < NODES; k++) {
         double value = smooth->values[k];
-        double reach = BAND_DEVIATIONS / 2 * sqrt(fmax(0, square[k] / (value * value) - 1));
+        double variance = fmax(0, square[k] / (value * value) - 1) +
+                          pow(interpolation_error(problem->blur.t_ns, smooth->values, k), 2);
+        double reach = BAND_DEVIATIONS / 2 * sqrt(variance);
         smooth->lower[k] = value * pow(fmax(0, 1 - reach), 2);
         smooth->upper[k] = value * pow(1 + reach, 2);
     }

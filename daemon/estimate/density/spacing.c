@@ -2,36 +2,55 @@
 
 #include <math.h>
 
-/* Steps of equal mass follow a narrow hump; steps of bounded length follow a faint tail. */
-void photon_measure_fill(struct photon_measure *measure, const struct sample *sample)
+/* Cuts the bins into steps in each of which the measure reaches `rise`. Returns their sum. */
+static double measure_steps(struct photon_measure *measure, const struct sample *sample,
+                            double rise)
 {
     size_t bins = (size_t)fmin((double)sample->bins, ceil(sample->seen_ns / sample->bin_ns));
-    double total = 0;
-    for (size_t k = 0; k < bins; k++)
-        total += sample->mass[k];
     /* With few photons, short steps would follow chance clusters. */
-    double steps = fmin(SPACING_STEPS, 4 + sqrt(sample->photons) / 2);
-    double mass_per_step = 1.5 * fmax(total, 1e-3) / steps;
-    double bins_per_step = 3 * (double)bins / steps;
-
+    double least_mass = 3 / sample->photons;
+    double longest = (double)bins / 16;
     *measure = (struct photon_measure){.count = 1};
     double mass = 0;
-    size_t from = 0;
+    double width = 0;
     for (size_t k = 0; k < bins; k++) {
         mass += sample->mass[k];
-        double width = (double)(k + 1 - from);
-        bool full = mass >= mass_per_step || width >= bins_per_step;
+        width += 1;
+        bool full = (mass * width >= rise * rise && mass >= least_mass) || width >= longest;
         if (k + 1 == bins || (full && measure->count <= SPACING_STEPS)) {
             measure->t_ns[measure->count] = (double)(k + 1) * sample->bin_ns;
             measure->level[measure->count] =
                 measure->level[measure->count - 1] + sqrt(fmax(mass, 1e-12) * width);
             measure->count++;
-            mass = 0;
-            from = k + 1;
+            mass = width = 0;
         }
     }
+    return measure->level[measure->count - 1];
+}
+
+void photon_measure_fill(struct photon_measure *measure, const struct sample *sample)
+{
+    double steps = fmin(0.6 * SPACING_STEPS, 4 + sqrt(sample->photons) / 2);
+    double total = sqrt(sample->seen_ns / sample->bin_ns); /* of a flat density, the largest */
+    for (int round = 0; round < 3; round++)
+        total = measure_steps(measure, sample, total / steps);
     for (size_t k = 1; k < measure->count; k++)
-        measure->level[k] /= measure->level[measure->count - 1];
+        measure->level[k] /= total;
+}
+
+void photon_measure_limit(struct photon_measure *measure, double intervals, double finest_ns)
+{
+    double *level = measure->level;
+    for (int round = 0; round < 4 && finest_ns > 0; round++) {
+        double total = level[measure->count - 1];
+        double before = 0;
+        for (size_t k = 1; k < measure->count; k++) {
+            double most = (measure->t_ns[k] - measure->t_ns[k - 1]) / (intervals * finest_ns);
+            double rise = fmin((level[k] - before) / total, most);
+            before = level[k];
+            level[k] = level[k - 1] + rise;
+        }
+    }
 }
 
 /* The mixed measure up to `t_ns` and its slope. `step` is where the last search ended. */

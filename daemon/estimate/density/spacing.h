@@ -5,7 +5,7 @@
 #include "daemon/estimate/density/sample.h"
 
 enum {
-    SPACING_STEPS = 96
+    SPACING_STEPS = 192
 };
 
 /* The integral of the square root of the sample's density, from 0 to 1. Times count from the
@@ -23,6 +23,8 @@ struct spacing {
 };
 
 void photon_measure_fill(struct photon_measure *measure, const struct sample *sample);
+/* Flattens the measure where it would give a whole of `intervals` less than `finest_ns` each. */
+void photon_measure_limit(struct photon_measure *measure, double intervals, double finest_ns);
 
 /* t_ns[0] = 0 to t_ns[intervals] = end_ns, rising strictly. */
 void spacing_place(const struct spacing *spacing, size_t intervals, double *t_ns);

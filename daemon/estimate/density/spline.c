@@ -6,7 +6,7 @@
 static void penalty_fill(struct spline *spline, gsl_bspline_workspace *basis, double range,
                          double locality)
 {
-    double place[SPLINE_SIZE_MAX];
+    double *place = spline->place;
     for (size_t j = 0; j < spline->size; j++)
         place[j] = gsl_bspline_greville_abscissa(j, basis);
     for (size_t j = 0; j + 1 < spline->size; j++)
@@ -32,16 +32,18 @@ void spline_build(struct spline *spline, const struct spacing *spacing, size_t s
     gsl_vector_view knot_view = gsl_vector_view_array(knots, knot_count);
     gsl_bspline_knots(&knot_view.vector, basis);
     spline->size = size;
+    spline->offset_ns = spacing->offset_ns;
     penalty_fill(spline, basis, range, locality);
 
     for (size_t k = 0; k < NODES; k++) {
         double *value = spline->value[k];
         gsl_vector_view view = gsl_vector_view_array(value, SPLINE_ORDER);
         size_t last = 0;
-        gsl_bspline_eval_nonzero(fmin(range, log1p(nodes_ns[k] / spacing->offset_ns)), &view.vector,
-                                 &spline->first[k], &last, basis);
+        double x = fmin(range, log1p(nodes_ns[k] / spacing->offset_ns));
+        gsl_bspline_eval_nonzero(x, &view.vector, &spline->first[k], &last, basis);
         double beyond =
             fmax(0, nodes_ns[k] - spacing->end_ns) / (spacing->end_ns + spacing->offset_ns);
+        spline->x[k] = x + beyond;
         value[SPLINE_ORDER - 1] += beyond * spline->per_gap[size - 2];
         value[SPLINE_ORDER - 2] -= beyond * spline->per_gap[size - 2];
     }

@@ -1,8 +1,8 @@
-/* One family of log densities: a line in t plus a cubic spline in x = log(t + offset). Past the
- * last knot the sum goes on as a line in t, so the density ends as an exponential. */
+/* One family of log densities: a line in t plus a cubic spline in x = log(1 + t / offset). Past
+ * the last knot the sum goes on as a line in t, so the density ends as an exponential. */
 #pragma once
 
-#include "daemon/estimate/density/kernel.h"
+#include "daemon/estimate/density/blur.h"
 
 enum {
     SPLINE_ORDER = 4,
@@ -11,12 +11,14 @@ enum {
 
 struct spline {
     size_t size;
+    double offset_ns;
     size_t first[NODES]; /* at a node, the B-splines from this one on have these values */
     double value[NODES][SPLINE_ORDER];
+    double x[NODES];
+    double place[SPLINE_SIZE_MAX]; /* with these coefficients the spline is x itself */
     /* The slope in x between two coefficients is their difference times `per_gap`. Its change at
-     * coefficient j is penalised, squared, with `stiffness[j]`. */
+     * coefficient j is penalised, squared, with `stiffness[j]`; at 0, the slope itself. */
     double per_gap[SPLINE_SIZE_MAX], stiffness[SPLINE_SIZE_MAX];
-    double power_variance; /* of the first slope, the power of t + offset, at any smoothing */
 };
 
 /* `spacing` places the knots and gives the offset. `locality` runs from 0, the same stiffness all

@@ -30,3 +30,12 @@ static inline double dot(const double *a, const double *b, size_t count)
         sum += a[k] * b[k];
     return sum;
 }
+
+/* The values are 0 before `first` and from `end` on. */
+static inline void nonzero_range(const double *values, size_t count, size_t *first, size_t *end)
+{
+    for (*first = 0; *first < count && values[*first] == 0;)
+        ++*first;
+    for (*end = count; *end > *first && values[*end - 1] == 0;)
+        --*end;
+}

@@ -13,16 +13,16 @@ void trig_estimate(const struct sample *sample, const struct density_config *con
     double complex *terms =
         fourier_spectrum(sample->mass, sample->bins < bins ? sample->bins : bins, bins);
 
-    struct selection selection = selection_begin(sample, config, projection, (double)bins);
+    struct nested_search search = nested_begin(sample, config, projection, (double)bins);
     double squared_norm = squared_modulus(terms[0]);
-    selection_offer(&selection, 1, squared_norm);
-    for (size_t j = 1; (double)(2 * j + 1) <= selection.limit; j++) {
+    nested_offer(&search, 1, squared_norm);
+    for (size_t j = 1; (double)(2 * j + 1) <= search.limit; j++) {
         squared_norm += 2 * squared_modulus(terms[j]);
-        selection_offer(&selection, (double)(2 * j + 1), squared_norm);
+        nested_offer(&search, (double)(2 * j + 1), squared_norm);
     }
-    projection->model = selection.dimension;
+    projection->model = search.dimension;
 
-    size_t count = (size_t)(selection.dimension + 1) / 2;
+    size_t count = (size_t)(search.dimension + 1) / 2;
     for (size_t j = 0; j < count; j++)
         terms[j] *= (j > 0 ? 2 : 1) / projection->span_ns;
     double step = 2 * M_PI / (double)config->points;

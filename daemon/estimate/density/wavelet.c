@@ -26,17 +26,17 @@ void wavelet_estimate(const struct sample *sample, const struct density_config *
     gsl_wavelet_workspace *work = gsl_wavelet_workspace_alloc(cells);
     gsl_wavelet_transform_forward(wavelet, mass, 1, cells, work);
 
-    struct selection selection = selection_begin(sample, config, projection, (double)bins);
+    struct nested_search search = nested_begin(sample, config, projection, (double)bins);
     double squares = 0;
-    for (size_t dimension = 1; dimension == 1 || (double)dimension <= selection.limit;
+    for (size_t dimension = 1; dimension == 1 || (double)dimension <= search.limit;
          dimension *= 2) {
         for (size_t k = dimension / 2; k < dimension; k++)
             squares += mass[k] * mass[k];
-        selection_offer(&selection, (double)dimension, squares * (double)cells);
+        nested_offer(&search, (double)dimension, squares * (double)cells);
     }
-    projection->model = selection.dimension;
+    projection->model = search.dimension;
 
-    size_t kept = (size_t)selection.dimension;
+    size_t kept = (size_t)search.dimension;
     memset(mass + kept, 0, (cells - kept) * sizeof *mass);
     gsl_wavelet_transform_inverse(wavelet, mass, 1, cells, work);
     size_t points = (size_t)config->points;

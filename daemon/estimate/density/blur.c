@@ -1,9 +1,10 @@
-#include "daemon/estimate/density/kernel.h"
+#include "daemon/estimate/density/blur.h"
 
 #include <math.h>
 #include <string.h>
 
 #include "common/memory.h"
+#include "daemon/estimate/density/symmetric.h"
 
 enum {
     GAUSSIAN_CELLS = 512,
@@ -86,10 +87,10 @@ struct later {
     double area_ns[NODES];
 };
 
-static void later_than(const struct kernel *kernel, const double *per_gap,
+static void later_than(const struct blur *blur, const double *per_gap,
                        const struct integrals *table, double edge_ns, struct later *later)
 {
-    const double *t = kernel->t_ns;
+    const double *t = blur->t_ns;
     while (later->first + 1 < NODES && edge_ns - t[later->first + 1] >= table->to_ns)
         later->first++;
     while (later->end < NODES && edge_ns - t[later->end ? later->end - 1 : 0] > table->from_ns)
@@ -108,38 +109,38 @@ static void later_than(const struct kernel *kernel, const double *per_gap,
         later->area_ns[NODES - 1] = once_at(table, edge_ns - t[NODES - 1]) - slope;
 }
 
-static void add_pulse(struct kernel *kernel, const struct groups *groups, const double *per_gap,
+static void add_pulse(struct blur *blur, const struct merged *groups, const double *per_gap,
                       const struct integrals *table, double age_ns)
 {
     struct later edges[2];
     struct later *left = &edges[0];
     struct later *right = &edges[1];
     left->first = left->end = 0;
-    later_than(kernel, per_gap, table, age_ns + (double)groups->edge[0] * groups->bin_ns, left);
+    later_than(blur, per_gap, table, age_ns + (double)groups->edge[0] * groups->bin_ns, left);
     for (size_t i = 0; i < groups->count; i++) {
         right->first = left->first;
         right->end = left->end;
-        later_than(kernel, per_gap, table, age_ns + (double)groups->edge[i + 1] * groups->bin_ns,
+        later_than(blur, per_gap, table, age_ns + (double)groups->edge[i + 1] * groups->bin_ns,
                    right);
         for (size_t k = left->first; k < right->end; k++)
-            kernel->column[k][i] += (k < left->end ? left->area_ns[k] : kernel->area_ns[k]) -
-                                    (k < right->first ? 0 : right->area_ns[k]);
+            blur->column[k][i] += (k < left->end ? left->area_ns[k] : blur->area_ns[k]) -
+                                  (k < right->first ? 0 : right->area_ns[k]);
         struct later *done = left;
         left = right;
         right = done;
     }
 }
 
-void kernel_build(struct kernel *kernel, const struct groups *groups,
-                  const struct response *response, double period_ns)
+void blur_build(struct blur *blur, const struct merged *groups, const struct response *response,
+                double period_ns)
 {
-    const double *t = kernel->t_ns;
+    const double *t = blur->t_ns;
     double per_gap[NODES];
     for (size_t k = 0; k < NODES; k++) {
-        kernel->area_ns[k] = (t[k + 1 < NODES ? k + 1 : k] - t[k > 0 ? k - 1 : k]) / 2;
+        blur->area_ns[k] = (t[k + 1 < NODES ? k + 1 : k] - t[k > 0 ? k - 1 : k]) / 2;
         per_gap[k] = k + 1 < NODES ? 1 / (t[k + 1] - t[k]) : 0;
     }
-    memset(kernel->column, 0, sizeof kernel->column);
+    memset(blur->column, 0, sizeof blur->column);
 
     struct integrals table = integrals_create(response);
     double first_ns = (double)groups->edge[0] * groups->bin_ns;
@@ -147,25 +148,17 @@ void kernel_build(struct kernel *kernel, const struct groups *groups,
     double newest = period_ns > 0 ? ceil((table.from_ns - last_ns) / period_ns) : 0;
     double oldest = period_ns > 0 ? (table.to_ns + t[NODES - 1] - first_ns) / period_ns : 0;
     for (int pulse = 0; pulse < PULSES_MAX && newest + pulse <= oldest; pulse++)
-        add_pulse(kernel, groups, per_gap, &table, (newest + pulse) * period_ns);
+        add_pulse(blur, groups, per_gap, &table, (newest + pulse) * period_ns);
     free(table.cell);
 
-    for (size_t k = 0; k < NODES; k++) {
-        size_t first = 0;
-        size_t end = groups->count;
-        while (first < end && kernel->column[k][first] == 0)
-            first++;
-        while (first < end && kernel->column[k][end - 1] == 0)
-            end--;
-        kernel->first[k] = first;
-        kernel->end[k] = end;
-    }
+    for (size_t k = 0; k < NODES; k++)
+        nonzero_range(blur->column[k], groups->count, &blur->first[k], &blur->end[k]);
 }
 
-void kernel_apply(const struct kernel *kernel, const double *density, double *restrict shares)
+void blur_apply(const struct blur *blur, const double *density, double *restrict shares)
 {
-    memset(shares, 0, GROUPS_MAX * sizeof *shares);
+    memset(shares, 0, MERGED_MAX * sizeof *shares);
     for (size_t k = 0; k < NODES; k++)
-        for (size_t i = kernel->first[k]; i < kernel->end[k]; i++)
-            shares[i] += kernel->column[k][i] * density[k];
+        for (size_t i = blur->first[k]; i < blur->end[k]; i++)
+            shares[i] += blur->column[k][i] * density[k];
 }

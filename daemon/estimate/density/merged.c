@@ -1,4 +1,4 @@
-#include "daemon/estimate/density/groups.h"
+#include "daemon/estimate/density/merged.h"
 
 #include <math.h>
 
@@ -7,14 +7,17 @@ enum {
     QUIET_GROUPS = 6 /* per period, where only background is left */
 };
 
-static void add_edge(struct groups *groups, double bin, size_t end_bin)
+/* No converter is more even than this. */
+#define RELATIVE_ERROR_MIN 1e-3
+
+static void add_edge(struct merged *groups, double bin, size_t end_bin)
 {
     double edge = fmin(round(bin), (double)end_bin);
-    if (edge > (double)groups->edge[groups->count] && groups->count < GROUPS_MAX)
+    if (edge > (double)groups->edge[groups->count] && groups->count < MERGED_MAX)
         groups->edge[++groups->count] = (size_t)edge;
 }
 
-void groups_place(struct groups *groups, const struct observation *o, const struct sample *sample,
+void merged_place(struct merged *groups, const struct observation *o, const struct sample *sample,
                   const struct spacing *spacing)
 {
     /* That no photon came after a list's last one is data too. */
@@ -31,10 +34,10 @@ void groups_place(struct groups *groups, const struct observation *o, const stru
         period = fmax(1, (double)end_bin - origin);
     }
 
-    double t_ns[GROUPS_MAX + 1];
-    size_t intervals = (size_t)((GROUPS_MAX - 2) / periods) - QUIET_GROUPS;
+    double t_ns[MERGED_MAX + 1];
+    size_t intervals = (size_t)((MERGED_MAX - 2) / periods) - QUIET_GROUPS;
     if (periods > 1.02) /* the part of a period that is over may be its densest */
-        intervals = (size_t)((GROUPS_MAX - 2) / ceil(periods)) - QUIET_GROUPS;
+        intervals = (size_t)((MERGED_MAX - 2) / ceil(periods)) - QUIET_GROUPS;
     spacing_place(spacing, intervals, t_ns);
     double busy = spacing->end_ns / o->bin_ns;
 
@@ -50,7 +53,41 @@ void groups_place(struct groups *groups, const struct observation *o, const stru
     }
 }
 
-void groups_count(struct groups *groups, const struct observation *o)
+static double group_rate(const struct merged *groups, size_t i)
+{
+    return groups->counts[i] / (groups->exposure[i] * group_bins(groups, i));
+}
+
+/* How far a group's rate lies off the line through its neighbours', relative to it and beyond
+ * chance. A density that is linear between nodes errs by a small part of that. */
+static double curvature(const struct merged *groups, size_t i)
+{
+    if (i == 0 || i + 1 == groups->count ||
+        !(groups->exposure[i - 1] * groups->exposure[i + 1] > 0))
+        return 0;
+    double before = group_bins(groups, i - 1) + group_bins(groups, i);
+    double after = group_bins(groups, i + 1) + group_bins(groups, i);
+    double line =
+        (after * group_rate(groups, i - 1) + before * group_rate(groups, i + 1)) / (before + after);
+    return fmax(0, fabs(line / group_rate(groups, i) - 1) - 5 / sqrt(groups->counts[i]));
+}
+
+/* Where counting noise sinks below the errors of the converter and of the model's own grid, a fit
+ * would bend to explain those. Such groups count as if they had fewer photons. */
+static void discount_large_counts(struct merged *groups)
+{
+    double weights[MERGED_MAX];
+    for (size_t i = 0; i < groups->count; i++) {
+        double error = groups->counts[i] > 100 ? fmin(0.1, 0.1 * curvature(groups, i)) : 0;
+        weights[i] = 1 / (1 + groups->counts[i] * pow(RELATIVE_ERROR_MIN + error, 2));
+    }
+    for (size_t i = 0; i < groups->count; i++) {
+        groups->exposure[i] *= weights[i];
+        groups->counts[i] *= weights[i];
+    }
+}
+
+void merged_count(struct merged *groups, const struct observation *o)
 {
     for (size_t i = 0; i < groups->count; i++) {
         size_t from = groups->edge[i];
@@ -80,4 +117,5 @@ void groups_count(struct groups *groups, const struct observation *o)
             counts > 0 && rate > 0 ? counts / rate : exposure / (double)(to - from);
         groups->counts[i] = groups->edge[i] < o->bins ? fmax(0, counts) : 0;
     }
+    discount_large_counts(groups);
 }

@@ -1,0 +1,87 @@
+#include "daemon/estimate/density/outlines.h"
+
+#include <math.h>
+
+#include "common/memory.h"
+
+enum {
+    TRIAL_ROUNDS = 3,
+    FINAL_ROUNDS = 12,
+};
+
+/* The second outline starts as the photons between these quantiles. */
+static const double SLICES[][2] = {{0.15, 1}, {0.5, 1}, {0.85, 1}, {0.15, 0.45}, {0.55, 0.85}};
+
+struct matching {
+    struct outline outlines[TERMS_MAX];
+    double second_share[NODES]; /* of each node's photons */
+    double mean_log;
+};
+
+/* By the mean and the variance, as for a gamma density in t + offset. */
+static void match_moments(struct outline *outline, const struct blur *blur, const double *mass)
+{
+    double moments[3] = {1e-12, 0, 0};
+    for (size_t k = 0; k < NODES; k++) {
+        double t_ns = blur->t_ns[k];
+        moments[0] += mass[k];
+        moments[1] += mass[k] * t_ns;
+        moments[2] += mass[k] * (t_ns * t_ns + blur->area_ns[k] * blur->area_ns[k] / 6);
+    }
+    outline->share = moments[0];
+    outline->mean_ns = fmax(moments[1] / moments[0], blur->t_ns[1]);
+    double variance =
+        fmax(moments[2] / moments[0] - pow(outline->mean_ns, 2), pow(1e-4 * outline->mean_ns, 2));
+    double centre_ns = outline->mean_ns + outline->spline->offset_ns;
+    outline->deviation_ns = outline->free_power ? sqrt(variance) : outline->mean_ns;
+    outline->power = outline->free_power ? centre_ns * centre_ns / variance - 1 : 0;
+    outline->rate_per_ns = outline->free_power ? centre_ns / variance : 1 / outline->mean_ns;
+}
+
+/* One round of the EM algorithm. */
+static void improve(struct matching *m, size_t count, const struct blur *blur, const double *mass,
+                    bool last)
+{
+    double densities[TERMS_MAX][NODES] = {0};
+    for (size_t n = 0; n < count; n++) {
+        double own[NODES];
+        for (size_t k = 0; k < NODES; k++)
+            own[k] = mass[k] * (n == 1 ? m->second_share[k] : 1 - m->second_share[k]);
+        match_moments(&m->outlines[n], blur, own);
+        outline_density(&m->outlines[n], blur, densities[n]);
+    }
+    m->mean_log = 0;
+    for (size_t k = 0; k < NODES; k++) {
+        double sum = densities[0][k] + densities[1][k];
+        m->second_share[k] = densities[1][k] / sum;
+        m->mean_log += last ? mass[k] * log(sum) : 0;
+    }
+}
+
+double outlines_match(struct outline *outlines, size_t count, const struct blur *blur,
+                      const double *density)
+{
+    double mass[NODES];
+    for (size_t k = 0; k < NODES; k++)
+        mass[k] = density[k] * blur->area_ns[k];
+    struct matching best = {.outlines = {outlines[0], outlines[count - 1]}};
+    for (size_t slice = 0; slice < LENGTH(SLICES) && count > 1; slice++) {
+        struct matching trial = best;
+        double below = 0;
+        for (size_t k = 0; k < NODES; k++) {
+            below += mass[k];
+            bool inside = below > SLICES[slice][0] && below - mass[k] < SLICES[slice][1];
+            trial.second_share[k] = !inside ? 0 : SLICES[slice][1] < 1 ? 0.6 : 0.9;
+        }
+        for (int round = 1; round <= TRIAL_ROUNDS; round++)
+            improve(&trial, count, blur, mass, round == TRIAL_ROUNDS);
+        if (slice == 0 || trial.mean_log > best.mean_log)
+            best = trial;
+    }
+    int rounds = count > 1 ? FINAL_ROUNDS : 1;
+    for (int round = 1; round <= rounds; round++)
+        improve(&best, count, blur, mass, round == rounds);
+    for (size_t n = 0; n < count; n++)
+        outlines[n] = best.outlines[n];
+    return best.mean_log;
+}

@@ -1,0 +1,9 @@
+/* Starting values: simple outlines that match a density which is already roughly known. */
+#pragma once
+
+#include "daemon/estimate/density/model.h"
+
+/* Fills in the shares and shapes of `count` outlines, whose splines and `free_power` are given.
+ * Returns the mean log of their density under `density`, which has integral 1. */
+double outlines_match(struct outline *outlines, size_t count, const struct blur *blur,
+                      const double *density);
