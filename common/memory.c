@@ -2,6 +2,7 @@
 
 #include <stdio.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 static void *checked(void *memory, size_t count, size_t size)
@@ -30,4 +31,15 @@ void *duplicate(const void *items, size_t count, size_t size)
 {
     void *copy = allocate(count, size);
     return count ? memcpy(copy, items, count * size) : copy;
+}
+
+void *allocate_pages(size_t size)
+{
+    void *pages = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    return checked(pages == MAP_FAILED ? NULL : pages, 1, size);
+}
+
+void free_pages(void *pages, size_t size)
+{
+    munmap(pages, size);
 }

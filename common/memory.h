@@ -12,3 +12,7 @@ void *allocate(size_t count, size_t size) __attribute__((malloc, returns_nonnull
 void *reallocate(void *items, size_t old_count, size_t count, size_t size)
     __attribute__((returns_nonnull));
 void *duplicate(const void *items, size_t count, size_t size) __attribute__((returns_nonnull));
+
+/* Zeroed and page-aligned; a page takes memory only once it is written to. */
+void *allocate_pages(size_t size) __attribute__((returns_nonnull));
+void free_pages(void *pages, size_t size);

@@ -16,6 +16,7 @@ _Static_assert((int)SURVEY_WORDS_MAX <= (int)FOLD_INPUT_MAX, "a surveyed run is 
 static const double same_period_tolerance = 5e-4;
 /* In T2 the period is measured, and one that the source states is only a hint. */
 static const double stated_period_tolerance = 0.02;
+static const double slow_settling_interval_s = 0.2;
 
 struct ingest {
     struct ledger *ledger;
@@ -91,8 +92,7 @@ static void update_axes(struct ingest *ingest)
             ingest->ledger->axes[channel] = axis;
 }
 
-/* Moves what was counted lately into the ledger and the window. */
-static void settle(struct ingest *ingest)
+void ingest_settle(struct ingest *ingest)
 {
     struct tally *recent = &ingest->recent;
     if (ingest->counter) {
@@ -112,9 +112,9 @@ static void settle(struct ingest *ingest)
 }
 
 static void count_t3(struct ingest *ingest, const uint32_t *words, size_t count,
-                     uint32_t photon_bits, double period_bins)
+                     const struct survey *survey, double period_bins)
 {
-    bin_counter_add(ingest->counter, words, count, photon_bits);
+    bin_counter_add(ingest->counter, words, count, survey);
     if (!ingest->info.counts_pulses)
         return;
     struct gap_target target = {ingest->t3, period_bins, ingest->info.shared_dead_time,
@@ -138,13 +138,17 @@ static void count_t2(struct ingest *ingest, const uint32_t *words, size_t count)
         int channel = __builtin_ctzll(left);
         ingest->recent.channels[channel].unplaced_photons += folded.unplaced[channel];
     }
-    if (folded.count == 0)
-        return;
-    uint32_t photon_bits = 0;
-    for (size_t i = 0; i < folded.count; i++)
-        photon_bits |= folded.words[i] & ((folded.words[i] >> 31) - 1);
-    count_t3(ingest, folded.words, folded.count, photon_bits,
-             fold_period_ns(ingest->fold) * 1e3 / fold_bin_ps(ingest->fold));
+    for (size_t done = 0; done < folded.count; done += SURVEY_WORDS_MAX) {
+        size_t part = folded.count - done < SURVEY_WORDS_MAX ? folded.count - done : SURVEY_WORDS_MAX;
+        struct survey survey = ingest->clock.survey(ingest->t3, folded.words + done, part);
+        count_t3(ingest, folded.words + done, part, &survey,
+                 fold_period_ns(ingest->fold) * 1e3 / fold_bin_ps(ingest->fold));
+    }
+}
+
+static bool settling_is_slow(const struct ingest *ingest)
+{
+    return ingest->counter && bin_counter_is_large(ingest->counter);
 }
 
 void ingest_break(struct ingest *ingest)
@@ -157,6 +161,12 @@ void ingest_break(struct ingest *ingest)
     gap_sampler_break(&ingest->sampler);
 }
 
+void ingest_finish(struct ingest *ingest)
+{
+    ingest_break(ingest);
+    ingest_settle(ingest);
+}
+
 static int64_t ticks_from_now(const struct ingest *ingest, double time_s)
 {
     int64_t ticks = ticks_of(fmax(time_s, 0), ingest->info.tick_ns);
@@ -165,8 +175,9 @@ static int64_t ticks_from_now(const struct ingest *ingest, double time_s)
 
 static void plan_history(struct ingest *ingest)
 {
-    ingest->history_ticks =
-        ticks_from_now(ingest, rate_history_remaining_s(&ingest->ledger->history));
+    double remaining_s = rate_history_remaining_s(&ingest->ledger->history);
+    ingest->history_ticks = ticks_from_now(
+        ingest, settling_is_slow(ingest) ? fmax(remaining_s, slow_settling_interval_s) : remaining_s);
 }
 
 static void plan_window(struct ingest *ingest)
@@ -246,8 +257,7 @@ static void begin_fold(struct ingest *ingest)
 
 void ingest_begin_stream(struct ingest *ingest, const struct stream_info *info)
 {
-    ingest_break(ingest);
-    settle(ingest);
+    ingest_finish(ingest);
     end_stream(ingest);
     ingest->sync_missing = false;
     ingest->info = *info;
@@ -271,7 +281,7 @@ void ingest_begin_stream(struct ingest *ingest, const struct stream_info *info)
 static void pass_cut(struct ingest *ingest, uint32_t next_word)
 {
     int64_t now_ticks = ingest->clock.elapsed_ticks;
-    settle(ingest);
+    ingest_settle(ingest);
     if (now_ticks >= ingest->history_ticks) {
         rate_history_next_slice(&ingest->ledger->history);
         plan_history(ingest);
@@ -321,10 +331,10 @@ static size_t count_some(struct ingest *ingest, const uint32_t *words, size_t co
     if (ingest->fold)
         count_t2(ingest, words, taken);
     else
-        count_t3(ingest, words, taken, survey.photon_bits,
+        count_t3(ingest, words, taken, &survey,
                  ingest->info.period_ns * 1e3 / ingest->info.bin_ps);
     if (bin_counter_is_full(ingest->counter))
-        settle(ingest);
+        ingest_settle(ingest);
     return taken;
 }
 
@@ -350,7 +360,7 @@ void ingest_restore(struct ingest *ingest, struct ledger *ledger)
 {
     if (ingest->fold)
         ingest_break(ingest);
-    settle(ingest);
+    ingest_settle(ingest);
     ledger_destroy(ingest->ledger);
     ingest->ledger = ledger;
     if (ingest->fold)
@@ -371,7 +381,7 @@ void ingest_set_window(struct ingest *ingest, double window_s)
 {
     if (window_s == ingest->window_s)
         return;
-    settle(ingest);
+    ingest_settle(ingest);
     window_destroy(ingest->window);
     ingest->window = window_s > 0 ? allocate(1, sizeof *ingest->window) : NULL;
     ingest->window_s = window_s;
@@ -380,7 +390,7 @@ void ingest_set_window(struct ingest *ingest, double window_s)
 
 void ingest_set_limits(struct ingest *ingest, struct ingest_limits limits)
 {
-    settle(ingest);
+    ingest_settle(ingest);
     ingest->limits = limits;
     ingest->duration_reached = false;
     plan_end(ingest);
@@ -395,7 +405,8 @@ enum ingest_limit ingest_limit_reached(const struct ingest *ingest)
 
 const struct ledger *ingest_ledger(struct ingest *ingest)
 {
-    settle(ingest);
+    if (!settling_is_slow(ingest))
+        ingest_settle(ingest);
     return ingest->ledger;
 }
 

@@ -28,9 +28,12 @@ bool ingest_can_continue(struct ingest *ingest, const struct stream_info *info);
 void ingest_begin_stream(struct ingest *ingest, const struct stream_info *info);
 /* Returns how many words were counted: all, unless a limit was reached. */
 size_t ingest_block(struct ingest *ingest, const struct block *block);
-/* The next block does not continue the last, although nothing was lost. Call it at the end of a
- * stream too: T2 photons that still wait for their sync are counted then. */
+/* The next block does not continue the last, although nothing was lost. */
 void ingest_break(struct ingest *ingest);
+/* Moves what was counted lately into the ledger's tables and the window. */
+void ingest_settle(struct ingest *ingest);
+/* A break after which all is settled, T2 photons that waited for their sync included. */
+void ingest_finish(struct ingest *ingest);
 
 void ingest_clear(struct ingest *ingest);
 /* Takes over `ledger` in place of what was counted. */
@@ -40,7 +43,8 @@ void ingest_set_window(struct ingest *ingest, double window_s);
 void ingest_set_limits(struct ingest *ingest, struct ingest_limits limits);
 enum ingest_limit ingest_limit_reached(const struct ingest *ingest);
 
-/* Up to date until the next block. */
+/* These two settle first where that is quick. With very many bins they show the tables as they
+ * were last settled, so that asking often cannot hold up the counting. */
 const struct ledger *ingest_ledger(struct ingest *ingest);
 /* Of the window if there is one, else of the run. Release it with snapshot_free. */
 void ingest_snapshot(struct ingest *ingest, unsigned channel, struct snapshot *snapshot);

@@ -29,7 +29,7 @@ struct ring *ring_create(size_t blocks)
     struct ring *ring = allocate(1, sizeof *ring);
     ring->blocks = blocks;
     ring->slots = allocate(blocks, sizeof *ring->slots);
-    ring->memory = allocate(blocks * BLOCK_WORDS, sizeof *ring->memory);
+    ring->memory = allocate_pages(blocks * BLOCK_WORDS * sizeof *ring->memory);
     ring->spare = allocate(blocks, sizeof *ring->spare);
     for (; ring->spare_count < blocks; ring->spare_count++)
         ring->spare[ring->spare_count] = ring->memory + ring->spare_count * BLOCK_WORDS;
@@ -43,7 +43,7 @@ void ring_destroy(struct ring *ring)
     sem_destroy(&ring->on_commit.semaphore);
     sem_destroy(&ring->on_release.semaphore);
     free(ring->spare);
-    free(ring->memory);
+    free_pages(ring->memory, ring->blocks * BLOCK_WORDS * sizeof *ring->memory);
     free(ring->slots);
     free(ring);
 }

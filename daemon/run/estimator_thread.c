@@ -102,6 +102,7 @@ static bool estimate_all(struct worker *worker, bool reselect, bool deliver)
     }
     worker->origin =
         (struct result_origin){run->number, run->counts_version, run->phase != PHASE_ACQUIRING};
+    ingest_settle(run->ingest);
     const struct ledger *ledger = ingest_ledger(run->ingest);
     worker->estimated_records = ledger->totals.records;
     worker->channel_bits = ledger_channels(ledger);

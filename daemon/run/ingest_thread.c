@@ -52,7 +52,7 @@ void *ingest_thread(void *context)
         }
         done = run->source_done;
         if (done)
-            ingest_break(run->ingest);
+            ingest_finish(run->ingest);
         run_unlock(run);
         if (slot)
             ring_release(run->ring);

@@ -164,6 +164,7 @@ static void write_run(struct keeper *keeper)
     struct run *run = keeper->run;
     struct settings *in_force = allocate(1, sizeof *in_force);
     run_lock(run);
+    ingest_settle(run->ingest);
     struct checkpoint checkpoint = {
         .run_number = run->number,
         .generation = run->generation,

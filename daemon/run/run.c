@@ -135,7 +135,7 @@ void run_end(struct run *run, enum end_reason reason)
 {
     if (run->phase != PHASE_ACQUIRING)
         return;
-    ingest_break(run->ingest);
+    ingest_finish(run->ingest);
     run_announce_losses(run);
     run_finish_recording(run);
     run->phase = PHASE_CLOSING;

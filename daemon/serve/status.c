@@ -26,6 +26,7 @@ static void follow_counts(struct status_meter *meter, const struct run *run)
 
 void status_sample(struct status_meter *meter, struct run *run)
 {
+    ingest_settle(run->ingest);
     follow_counts(meter, run);
     if (meter->sample_count == RATE_SAMPLES)
         memmove(meter->samples, meter->samples + 1, --meter->sample_count * sizeof *meter->samples);

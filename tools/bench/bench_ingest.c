@@ -98,7 +98,7 @@ static uint64_t run_ingest(const struct stream_info *info, uint32_t *words)
         size_t count = RECORDS - done < BLOCK_WORDS ? RECORDS - done : BLOCK_WORDS;
         ingest_block(ingest, &(struct block){.words = words + done, .count = count});
     }
-    ingest_break(ingest);
+    ingest_finish(ingest);
     uint64_t photons = ingest_ledger(ingest)->tally.channels[0].arrivals.photons;
     ingest_destroy(ingest);
     return photons;
