@@ -7,6 +7,7 @@
  * power, in the units that its start gives them. */
 static const double INSTRUMENT_SPREAD[PARAMETER_TERMS] = {2, 1, 1};
 static const double TERM_SPREAD = 3;
+static const double HELD_WEIGHT = 1e20;
 static const double TAIL_STIFFNESS = 100;
 static const double LOG_LIMIT = 100; /* keeps clear of overflow, and of slow denormals */
 
@@ -146,6 +147,7 @@ void model_penalty(const struct model *model, const struct problem *problem,
 {
     for (size_t j = 0; j < PARAMETER_TERMS; j++) {
         double weight = model->dispersion / (INSTRUMENT_SPREAD[j] * INSTRUMENT_SPREAD[j]);
+        weight *= j != PARAMETER_BACKGROUND && problem->response_held ? HELD_WEIGHT : 1;
         penalise(penalty, model, &(struct form){1, {j}, {1}}, 0, weight);
         penalty->log_determinant += log(weight);
     }

@@ -23,8 +23,9 @@ struct problem {
     double signal;     /* counts per unit of exposure for a density of integral 1 */
     double background; /* per bin and unit of exposure; 0: there is none */
     double slowest_ns; /* the density ends no more slowly than this lifetime */
-    /* The change of each group's log count with the delay and the width; 0 where they are held. */
+    /* The change of each group's log count with the delay and the width; 0 where they are known. */
     double sensitivity[2][MERGED_MAX];
+    bool response_held; /* as if both were known */
 };
 
 /* What a term is when its spline does not bend: (t + offset)^power exp(-rate t), of which `share`

@@ -12,6 +12,7 @@ enum {
 };
 static const double TAIL_LIFETIMES = 10;  /* how far the tail is extrapolated */
 static const double TAIL_WINDOWS_MAX = 8; /* its longest lifetime */
+static const double TAIL_MEANS_MAX = 10;
 
 /* The trusted bins in order of their time since the pulse's onset. */
 struct window {
@@ -112,6 +113,10 @@ static struct tail tail_fit(const struct window *w, double background, double me
     if (fall > SIGNIFICANT * fall_error)
         tail.lifetime_bins = (double)span / fall;
     else if (!(mean_lifetime_bins > 0))
+        return tail;
+    /* A nearly flat floor long after the decay is the instrument's, not the sample's. */
+    if (tail.lifetime_bins > fmax((double)w->bins / 2, TAIL_MEANS_MAX * mean_lifetime_bins) &&
+        mean_lifetime_bins > 0)
         return tail;
     tail.lifetime_bins = fmin(tail.lifetime_bins, TAIL_WINDOWS_MAX * (double)w->bins);
     double spans = (double)span / tail.lifetime_bins;

@@ -9,13 +9,15 @@
 enum {
     TAIL_NODES = 48,
     UPDATE_STEPS_MAX = 12,
-    REFIT_STEPS_MAX = 21,
-    RESPONSE_MOVES_MAX = 6,
-    SELECTIONS_MAX = 4,
+    REFIT_STEPS_MAX = 10,
+    DELAY_MOVES_MAX = 8,
+    SELECTIONS_MAX = 3,
 };
 static const double TAIL_REACH = 9;         /* in the slowest lifetime allowed */
 static const double NODE_OFFSET = 2e-3;     /* in the time scale */
 static const double RESPONSE_UNIT = 0.3;    /* a delay in widths, or a width's log */
+static const double DELAY_MOVE_MAX = 3;     /* in that unit */
+static const double DELAY_GAIN_MIN = 12;    /* in deviance */
 static const double BAND_DEVIATIONS = 1.96; /* 95 % */
 
 struct smooth {
@@ -99,41 +101,50 @@ static void anchor(struct problem *problem, const struct observation *o,
     }
 }
 
-/* Moves the response to where the best fit wants it. Returns by how much the misfit fell. */
-static double refit_response(struct smooth *smooth, const struct observation *o,
-                             const struct sample *sample, struct response *response)
+/* Moves the delay for as long as the best fit clearly gains by it. Returns whether it did. */
+static bool refit_delay(struct smooth *smooth, const struct observation *o,
+                        const struct sample *sample, struct response *response)
 {
     struct scored_model fit = smooth->ensemble.members[0];
-    anchor(&smooth->problem, o, sample, response, &fit.model);
-    for (int move = 0; move < RESPONSE_MOVES_MAX; move++) {
+    smooth->problem.response_held = false;
+    int moves = 0;
+    for (; moves < DELAY_MOVES_MAX; moves++) {
         double before = fit.misfit;
-        struct scored_model trial = fit;
-        scoring_begin(&smooth->scoring, &smooth->problem, &trial.model);
-        scoring_run(&smooth->scoring, &smooth->problem, &trial, REFIT_STEPS_MAX, 0.02, -INFINITY);
-        double *change = &trial.model.parameters[PARAMETER_DELAY];
-        if (!isfinite(trial.evidence))
+        scoring_begin(&smooth->scoring, &smooth->problem, &fit.model);
+        scoring_run(&smooth->scoring, &smooth->problem, &fit, REFIT_STEPS_MAX, 0.1, -INFINITY);
+        double gain = (before - fit.misfit) / fit.model.dispersion;
+        if (!isfinite(fit.evidence) || gain < (moves == 0 ? DELAY_GAIN_MIN : 2))
             break;
-        fit = trial;
-        if (before - trial.misfit < 2 * trial.model.dispersion ||
-            hypot(change[0], change[1]) < 0.02)
-            break;
-        double shrink = fmin(1, 3 / hypot(change[0], change[1]));
-        *response = moved(*response, sample, shrink * change[0], shrink * change[1]);
-        fit.model.parameters[PARAMETER_DELAY] = fit.model.parameters[PARAMETER_WIDTH] = 0;
+        double *change = &fit.model.parameters[PARAMETER_DELAY];
+        *response =
+            moved(*response, sample, fmax(-DELAY_MOVE_MAX, fmin(*change, DELAY_MOVE_MAX)), 0);
+        *change = 0;
         anchor(&smooth->problem, o, sample, response, &fit.model);
     }
-    return (smooth->ensemble.members[0].misfit - fit.misfit) / fit.model.dispersion;
+    smooth->problem.response_held = true;
+    return moves > 0;
 }
 
-/* Selects with the response held. Returns the best evidence. */
-static double select_at(struct smooth *smooth, const struct observation *o,
-                        const struct response *response, const struct spacing *lifetimes)
+/* A measured response's delay is refitted, as the exponential fit takes a rise for a delay. A
+ * fitted Gaussian is not: the density would take over part of the instrument's rise. */
+static void select_models(struct smooth *smooth, const struct observation *o,
+                          const struct sample *sample, const struct spacing *lifetimes)
 {
     struct problem *problem = &smooth->problem;
-    memset(problem->sensitivity, 0, sizeof problem->sensitivity);
-    blur_build(&problem->blur, &problem->groups, response, o->period_ns);
-    ensemble_select(&smooth->ensemble, problem, lifetimes, smooth->scale_ns, &smooth->scoring);
-    return smooth->ensemble.count > 0 ? smooth->ensemble.members[0].evidence : -INFINITY;
+    struct response response = o->response;
+    bool uncertain = (o->delay_fitted || o->width_fitted) && response.model != IRF_NONE;
+    problem->response_held = true;
+    blur_build(&problem->blur, &problem->groups, &response, o->period_ns);
+    for (int round = 1;; round++) {
+        memset(problem->sensitivity, 0, sizeof problem->sensitivity);
+        ensemble_select(&smooth->ensemble, problem, lifetimes, smooth->scale_ns, &smooth->scoring);
+        if (smooth->ensemble.count == 0 || !uncertain)
+            return;
+        anchor(problem, o, sample, &response, &smooth->ensemble.members[0].model);
+        if (o->width_fitted || round == SELECTIONS_MAX ||
+            !refit_delay(smooth, o, sample, &response))
+            return;
+    }
 }
 
 void smooth_select(struct smooth *smooth, const struct observation *o, const struct sample *sample)
@@ -165,14 +176,7 @@ void smooth_select(struct smooth *smooth, const struct observation *o, const str
 
     /* Knots much closer than the response is wide could only make ripples that no data show. */
     photon_measure_limit(&photons, SPLINE_SIZE_MAX, 1 * sample->pulse.width_ns);
-
-    struct response response = o->response;
-    bool refit = (o->delay_fitted || o->width_fitted) && response.model != IRF_NONE;
-    for (int round = 0; round < SELECTIONS_MAX; round++) {
-        if (!isfinite(select_at(smooth, o, &response, &lifetimes)) || !refit ||
-            refit_response(smooth, o, sample, &response) < 10)
-            break;
-    }
+    select_models(smooth, o, sample, &lifetimes);
 }
 
 /* The relative error of taking the density as linear around a node: h^2 f'' / (12 f). */
@@ -200,6 +204,10 @@ bool smooth_update(struct smooth *smooth, const struct observation *o, struct sm
         struct scored_model *fit = &ensemble->members[m];
         scoring_begin(&smooth->scoring, problem, &fit->model);
         scoring_run(&smooth->scoring, problem, fit, UPDATE_STEPS_MAX, 0.005, -INFINITY);
+        /* The band includes what is not known of the response. */
+        problem->response_held = false;
+        scoring_run(&smooth->scoring, problem, fit, 0, 0, -INFINITY);
+        problem->response_held = true;
         if (!isfinite(fit->evidence))
             return false;
         double variance[NODES];
