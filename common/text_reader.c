@@ -90,7 +90,7 @@ bool text_is_likely(const unsigned char *bytes, size_t size)
         int unit = unit_at(bytes + at, encoding);
         controls += unit < '\t' || (unit > '\r' && unit < DOS_END_OF_FILE);
     }
-    return controls <= size / 1024;
+    return controls <= size / 256;
 }
 
 /* A byte or a UTF-16 code unit. */

@@ -54,6 +54,7 @@ FORMS = {
     "quoted-decimal-comma": ('"t [ns]","n"\n' + rows('"{t:.3f}","{c}"', COUNTS).replace(".", ","), {}),
     "thousands": ("ns\tn\n" + rows("{t:.3f}\t{c:,}", COUNTS), {}),
     "empty-columns": (";t (ns);a;b;\n" + rows(";{t:.3f};{c};0;", COUNTS), {}),
+    "notes": ("id,t (ns),n,note\n" + rows("r{n},{t:.3f},{c},lamp on", COUNTS), {}),
     "row-count-first": ("400\n" + CLEAN.split("\n", 1)[1], BINS),
     "titles-and-footer": ("5 mM dye, 20 C\n2024-01-02\n\n" + CLEAN + "\nTotal\t12345\n\x1a", {}),
     "instrument-as-title": ("PicoHarp 300 export\n" + CLEAN, {}),
@@ -108,6 +109,12 @@ def test_a_cut_export_warns(name):
 
 def test_a_stated_sync_rate_gives_the_period():
     assert read(("Sync_Frequency : 40000000 Hz\n" + CLEAN).encode())["source"]["period_ns"] == 25
+
+
+@pytest.mark.parametrize("line", ["0.000\t4x", "NaN\t4", "\t4"])
+def test_a_damaged_first_row_warns(line):
+    report = assert_clean(with_line(CLEAN, 1, line, True), BINS, COUNTS[1:])
+    assert codes(report) == {"row-skipped"}
 
 
 def test_fractional_counts_warn():

@@ -16,7 +16,8 @@ $(BUILD)/fuzz_%: $(call objects,tests/fuzz/fuzz_%.c) $(FUZZ_SUPPORT)
 .PHONY: fuzz
 fuzz:
 	@$(NEED) build test fuzz
-	@$(MAKE) --no-print-directory -j$(JOBS) CC=clang BUILD=$(FUZZ_BUILD) CFLAGS='-O1 -g' \
+	@$(MAKE) --no-print-directory -j$(JOBS) CC=clang BUILD=$(FUZZ_BUILD) \
+		CFLAGS='-O1 -g -Wno-pass-failed' \
 		SANITIZE=address,undefined,fuzzer-no-link $(FUZZ_TARGETS:%=$(FUZZ_BUILD)/fuzz_%)
 	@PYTHONPATH=tests $(PYTHON) tests/fuzz/fuzz_seeds.py $(FUZZ_BUILD)/corpus
 	@set -e; for target in $(FUZZ_TARGETS); do \

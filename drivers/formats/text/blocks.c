@@ -189,6 +189,23 @@ static void warn_if_unclosed(const struct table *table)
                     table->block.rows);
 }
 
+/* A damaged first row cannot be told from a line of names. */
+static void warn_if_first_row_skipped(const struct table *table)
+{
+    struct line line = table->block.heading;
+    while (line.number + 1 < table->block.first.number)
+        line = line_after(line);
+    struct row row = row_read(line.text, table->dialect, NULL, 0);
+    bool has_cells = table->dialect.delimiter != ' ' || row.starts_with_number || row.words == 0;
+    if (line.text < table->block.first.text && has_cells && !line_is_comment(line.text) &&
+        row.width == table->block.width && row.numbers + 1 == row.width &&
+        (row.numbers > 0 || row.words == 0))
+        reader_warn(table->reader, "row-skipped",
+                    "Line %zu, \"%.40s\", was taken for a heading. If it is the first bin, "
+                    "correct it.",
+                    line.number, line.text);
+}
+
 bool table_choose_block(struct table *table)
 {
     struct line line = first_possible_row(table);
@@ -204,8 +221,10 @@ bool table_choose_block(struct table *table)
                              "can name",
                              table->reader->config->section);
     good = good && choose(&search);
-    if (good)
+    if (good) {
         warn_if_unclosed(table);
+        warn_if_first_row_skipped(table);
+    }
     free(search.blocks);
     return good;
 }

@@ -136,8 +136,10 @@ struct row row_read(const char *text, struct dialect dialect, double *values, si
             row.grouped += !plain;
             if (column < room)
                 values[column] = value;
-        } else {
-            row.words += !stands_for_nothing(cell);
+        } else if (!stands_for_nothing(cell)) {
+            uint64_t bit = column < 64 ? 1ULL << column : 0;
+            row.words += !(dialect.notes & bit);
+            row.word_columns |= bit;
         }
     }
     return row;
@@ -163,7 +165,7 @@ static double fitness(struct line first, const char *end, struct dialect dialect
 /* Lines such as "12,5" are a bin and its count, or one number. */
 static struct dialect settle_lone_comma(struct line first, const char *end, struct dialect best)
 {
-    const struct dialect columns = {',', '.'}, decimals = {';', ','};
+    const struct dialect columns = {',', '.', 0}, decimals = {';', ',', 0};
     size_t pairs = 0, rising = 0, padded = 0, bare = 0;
     double previous = 0;
     for (struct line line = first; line.text < end; line = line_after(line)) {
@@ -190,26 +192,46 @@ static struct dialect settle_lone_comma(struct line first, const char *end, stru
     return padded > 0 || bare > 2 ? decimals : columns;
 }
 
-struct dialect dialect_detect(struct line first, const char *end)
+/* The columns in which `typical` has words are taken for notes. */
+static struct dialect best_dialect(struct line first, const char *end, const char *typical,
+                                   double *best_score)
 {
-    static const struct dialect candidates[] = {{'\t', '.'}, {';', '.'}, {',', '.'}, {' ', '.'},
-                                                {'\t', ','}, {';', ','}, {' ', ','}, {',', ','}};
-    size_t size = end - first.text < SAMPLE_BYTES ? (size_t)(end - first.text) : SAMPLE_BYTES;
-    end = first.text + size;
-    struct dialect best = {' ', '.'};
-    double best_score = 0;
+    static const char *const candidates[] = {"\t.", ";.", ",.", " .", "\t,", ";,", " ,", ",,"};
+    size_t size = (size_t)(end - first.text);
+    struct dialect best = {' ', '.', 0};
+    *best_score = 0;
     for (size_t i = 0; i < LENGTH(candidates); i++) {
-        struct dialect dialect = candidates[i];
+        struct dialect dialect = {candidates[i][0], candidates[i][1], 0};
         if (dialect.delimiter != ' ' && !memchr(first.text, dialect.delimiter, size))
             continue;
         if (dialect.decimal_mark == ',' && !memchr(first.text, ',', size))
             continue;
+        if (dialect.delimiter != ' ')
+            dialect.notes = row_read(typical, dialect, NULL, 0).word_columns;
         double score = fitness(first, end, dialect);
-        if (score > best_score) {
+        if (score > *best_score) {
             best = dialect;
-            best_score = score;
+            *best_score = score;
         }
     }
-    return best.delimiter == ',' || best.decimal_mark == ',' ? settle_lone_comma(first, end, best)
-                                                             : best;
+    return best;
+}
+
+struct dialect dialect_detect(struct line first, const char *end)
+{
+    if (end - first.text > SAMPLE_BYTES)
+        end = first.text + SAMPLE_BYTES;
+    double score = 0;
+    struct dialect best = best_dialect(first, end, "", &score);
+    if (best.delimiter == ',' || best.decimal_mark == ',')
+        best = settle_lone_comma(first, end, best);
+    /* A table with a column of labels or remarks shows it in a line from its middle. */
+    const char *typical = first.text + (end - first.text) / 2;
+    while (typical > first.text && typical[-1])
+        typical--;
+    if (typical == end || row_read(typical, best, NULL, 0).words == 0)
+        return best;
+    double noted_score = 0;
+    struct dialect noted = best_dialect(first, end, typical, &noted_score);
+    return noted_score > 4 * score ? noted : best;
 }

@@ -3,6 +3,7 @@
 
 #include <stdbool.h>
 #include <stddef.h>
+#include <stdint.h>
 
 enum {
     CELL_SIZE = 128
@@ -24,6 +25,7 @@ bool line_is_all_figures(const char *text);
 struct dialect {
     char delimiter; /* a space stands for any run of white space */
     char decimal_mark;
+    uint64_t notes; /* a bit for each column whose words count as empty cells */
 };
 
 /* The way of writing under which most lines from `first` up to `end` are rows of numbers. */
@@ -39,10 +41,11 @@ struct cells {
 const char *cells_next(struct cells *cells);
 
 struct row {
-    size_t width;   /* up to the last cell that holds something */
-    size_t numbers; /* cells that hold one */
-    size_t words;   /* cells that hold something else */
-    size_t grouped; /* numbers written with thousands separators */
+    size_t width;          /* up to the last cell that holds something */
+    size_t numbers;        /* cells that hold one */
+    size_t words;          /* cells that hold something else */
+    size_t grouped;        /* numbers written with thousands separators */
+    uint64_t word_columns; /* a bit for each of the first 64 */
     bool starts_with_number;
 };
 
