@@ -1,0 +1,1 @@
+"""Long trials of a real daemon: troublesome clients, crashes, and endurance under faults."""
