@@ -32,8 +32,8 @@ def replay_differences(daemon: Daemon) -> int:
     counts = daemon.request("histogram")["counts"]
     daemon.request("record", stop=True)
     replay = daemon.analyze("clean.ptu")["channels"][0]
-    return (sum(ours != theirs for ours, theirs in zip(counts, replay["histogram"], strict=True))
-            + sum(live[key] != replay[key] for key in ("photons", "cycles")))
+    return int(sum(ours != theirs for ours, theirs in zip(counts, replay["histogram"], strict=True))
+               + sum(live[key] != replay[key] for key in ("photons", "cycles")))
 
 
 def run(daemon: Daemon, verdict: Verdict, kills: int) -> None:
@@ -62,6 +62,7 @@ def run(daemon: Daemon, verdict: Verdict, kills: int) -> None:
         resumed += status["run"] == run_number and status["state"] == "acquiring" and any(
             warning["code"] == "run-resumed" for warning in status["warnings"])
         forgotten_s = max(forgotten_s, last["duration_s"] - status["duration_s"])
+        daemon.wait_status(lambda later: later["records"] > status["records"])
     verdict.check("recordings, all of which opened", files, kills, float("inf"))
     verdict.check("most missing from a recording, s", unrecorded_s, 0, 1)
     verdict.check("restarts that resumed", resumed, kills, kills)

@@ -44,7 +44,8 @@ class Daemon:
     def __init__(self, build: Path, directory: Path, settings: dict[str, object]) -> None:
         self.build, self.directory = build, directory
         self.control, self.publish = f"ipc://{directory}/control", f"ipc://{directory}/publish"
-        self.settings = {"zmq.control": self.control, "zmq.publish": self.publish, **settings}
+        self.settings: dict[str, object] = {"zmq.control": self.control,
+                                            "zmq.publish": self.publish, **settings}
         self.context = zmq.Context()
         self.context.setsockopt(zmq.LINGER, 0)
         self.context.setsockopt(zmq.RECONNECT_IVL, 5)

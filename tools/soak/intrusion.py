@@ -1,7 +1,8 @@
 """Troublesome clients must cost no photon and no memory, and leave `status` quick."""
+import multiprocessing
 import statistics
-import threading
 import time
+from multiprocessing.connection import Connection
 
 import zmq
 
@@ -12,14 +13,17 @@ from .verdict import Verdict
 REQUESTS, SUBSCRIBERS, ROUNDS = 10000, 100, 5
 
 
-def time_status(daemon: Daemon, latencies_ms: list[float], done: threading.Event) -> None:
-    with daemon.context.socket(zmq.REQ) as socket:
-        socket.connect(daemon.control)
-        while not done.wait(0.005):
+def time_status(endpoint: str, pipe: Connection) -> None:
+    """In a process of its own, or it would measure Python's lock. Ends when told to."""
+    latencies_ms = []
+    with zmq.Context() as context, context.socket(zmq.REQ) as socket:
+        socket.connect(endpoint)
+        while not pipe.poll(0.005):
             start = time.perf_counter()
             socket.send(b"status")
             socket.recv()
             latencies_ms.append((time.perf_counter() - start) * 1e3)
+    pipe.send(latencies_ms)
 
 
 def trouble(daemon: Daemon, seed: int) -> int:
@@ -35,23 +39,19 @@ def run(daemon: Daemon, verdict: Verdict) -> None:
     print(f"Clients: one that never reads, and {ROUNDS} times {SUBSCRIBERS} that come and go and "
           f"{REQUESTS:,} malformed requests")
     pid = daemon.process.pid
-    deaf = clients.subscribe(daemon.context, daemon.publish, queue=1)
-    latencies_ms: list[float] = []
-    done = threading.Event()
-    timer = threading.Thread(target=time_status, args=(daemon, latencies_ms, done))
     daemon.request("status")
-    timer.start()
-    try:
-        # The first round, and the time after it, fill the ring and every queue to their bounds.
-        accepted = trouble(daemon, 0)
-        time.sleep(3)
-        memory_mib, files = resident_mib(pid), descriptors(pid)
-        accepted += sum(trouble(daemon, seed) for seed in range(1, ROUNDS))
-        growth_mib, more_files = resident_mib(pid) - memory_mib, descriptors(pid) - files
-    finally:
-        done.set()
-        timer.join()
-        deaf.close()
+    deaf = clients.subscribe(daemon.context, daemon.publish, queue=1)
+    pipe, far_end = multiprocessing.Pipe()
+    multiprocessing.Process(target=time_status, args=(daemon.control, far_end), daemon=True).start()
+    # The first round, and the time after it, fill the ring and every queue to their bounds.
+    accepted = trouble(daemon, 0)
+    time.sleep(3)
+    memory_mib, files = resident_mib(pid), descriptors(pid)
+    accepted += sum(trouble(daemon, seed) for seed in range(1, ROUNDS))
+    growth_mib, more_files = resident_mib(pid) - memory_mib, descriptors(pid) - files
+    pipe.send("done")
+    latencies_ms = pipe.recv()
+    deaf.close()
     status = daemon.request("status")
     verdict.check("malformed requests not refused", accepted, 0, 0)
     verdict.check("runs disturbed", status["run"] - 1 + (status["state"] != "acquiring"), 0, 0)
