@@ -3,9 +3,11 @@
  * as they are far rarer than predicted, and a stretch of time with no light counts for nothing. */
 #include "daemon/estimate/dead_time.h"
 
+#include "daemon/estimate/gap_edge.h"
+
 enum {
-    QUANTILES = 64,
-    SLOPE_CELLS = 8,
+    PARTS = 64,
+    LUMPS_MAX = 3 * PARTS + 2,
 };
 
 /* Gaps count as present where they reach this share of the prediction. */
@@ -14,107 +16,69 @@ static const double PRESENT_SHARE = 0.25;
 static const double SEARCH_GAPS = 50, SEARCH_SHARE = 0.05;
 /* More gaps below the edge than this are no strays. */
 static const double STRAY_GAPS = 10, STRAY_SHARE = 0.02;
-/* A shortfall of this many gaps is no accident. */
-static const double CLEAR_SHORTFALL = 5;
+/* So many predicted gaps are all absent by chance once in a thousand times. */
+static const double UNLIKELY_GAPS = 7;
 /* An edge that is known within this share of itself counts as measured. */
 static const double MEASURED_WITHIN = 0.25;
 
-struct gap_point {
-    double bins, count;
-};
-
-struct gap_list {
-    size_t count;
-    struct gap_point points[GAP_CELLS + GAP_CLASSES];
-};
-
+/* The histogram in lumps of neighbouring photons. */
 struct prediction {
     const struct blinding *blinding;
-    double scale;                /* gaps per photon of the histogram */
-    double positions[QUANTILES]; /* times that stand for equal shares of the photons */
-    double levels[QUANTILES];    /* the photons before each */
+    double scale; /* gaps for each pair of photons in the histogram */
+    size_t count;
+    struct {
+        double time, photons, before;
+    } lumps[LUMPS_MAX];
 };
 
 struct edge {
     double bins;
-    double shortfall;
     double below; /* gaps that are shorter */
-    size_t point;
+    double shortfall;
 };
 
-static double cell_fraction(const struct gap_cell *cell)
+/* The start of the class in which the gaps come to `count`, and the gaps before that class. */
+static struct edge class_reaching(const struct short_gaps *gaps, double count)
 {
-    return (double)cell->fraction_sum / GAP_FRACTION_ONE / cell->count;
+    size_t c = 0;
+    double seen = 0;
+    while (c + 1 < GAP_CLASSES && seen + gaps->classes[c] < count)
+        seen += gaps->classes[c++];
+    return (struct edge){.bins = gap_class_start(c), .below = seen};
 }
 
-static int by_length(const void *left, const void *right)
+static double time_of_level(const struct blinding *blinding, double level, size_t *bin)
 {
-    double a = ((const struct gap_point *)left)->bins;
-    double b = ((const struct gap_point *)right)->bins;
-    return (a > b) - (a < b);
+    while (*bin + 1 < blinding->bins && blinding->before[*bin + 1] <= level)
+        ++*bin;
+    const double *before = blinding->before + *bin;
+    double part = before[1] > before[0] ? (level - before[0]) / (before[1] - before[0]) : 1;
+    return (double)*bin + part * fmin(1, blinding->period - (double)*bin);
 }
 
-/* The cells, and what each class holds beyond them, shortest first. */
-static void list_gaps(const struct short_gaps *gaps, struct gap_list *list)
-{
-    struct gap_point rest[GAP_CLASSES];
-    for (size_t i = 0; i < GAP_CLASSES; i++)
-        rest[i] = (struct gap_point){gap_class_start(i), gaps->classes[i]};
-
-    list->count = 0;
-    for (size_t i = 0; i < GAP_CELLS; i++) {
-        const struct gap_cell *cell = &gaps->cells[i];
-        if (cell->count == 0)
-            continue;
-        struct gap_point point = {cell->bin + cell_fraction(cell), cell->count};
-        list->points[list->count++] = point;
-        /* A cell's gaps may lie in several classes; what is left over is not shorter. */
-        double left = point.count;
-        for (size_t j = gap_class_of(cell->bin); j <= gap_class_of(cell->bin + 0.999); j++) {
-            double taken = fmin(left, rest[j].count);
-            left -= taken;
-            rest[j].count -= taken;
-            rest[j].bins = fmax(rest[j].bins, point.bins);
-        }
-    }
-    for (size_t i = 0; i < GAP_CLASSES; i++) {
-        if (rest[i].count > 0)
-            list->points[list->count++] = rest[i];
-    }
-    qsort(list->points, list->count, sizeof list->points[0], by_length);
-}
-
-static double median_gap(const struct gap_list *list, double sampled)
-{
-    size_t i = 0;
-    for (double seen = 0; i + 1 < list->count; i++) {
-        seen += list->points[i].count;
-        if (seen >= sampled / 2)
-            break;
-    }
-    return list->points[i].bins;
-}
-
-static struct prediction predict(const struct snapshot *snapshot, const struct blinding *blinding,
-                                 const struct gap_list *list)
+static void predict(const struct snapshot *snapshot, const struct blinding *blinding,
+                    struct prediction *prediction)
 {
     /* The gaps may be older than the counts, and from a time of less light. */
     double sampled = (double)snapshot->gaps.sampled;
-    double per_pulse = fmin(blinding->total / (double)snapshot->pulses,
-                            blinding->period / fmax(median_gap(list, sampled), 1));
-    struct prediction prediction = {.blinding = blinding,
-                                    .scale = sampled * per_pulse / blinding->total};
+    double median = class_reaching(&snapshot->gaps, sampled / 2).bins;
+    double per_pulse =
+        fmin(blinding->total / (double)snapshot->pulses, blinding->period / fmax(median, 1));
+    prediction->blinding = blinding;
+    prediction->scale = sampled * per_pulse / (blinding->total * blinding->total);
+    prediction->count = 0;
+
     size_t bin = 0;
-    for (size_t q = 0; q < QUANTILES; q++) {
-        double level = ((double)q + 0.5) / QUANTILES * blinding->total;
-        while (blinding->before[bin + 1] < level)
-            bin++;
-        double part =
-            (level - blinding->before[bin]) / (blinding->before[bin + 1] - blinding->before[bin]);
-        prediction.positions[q] = (double)bin + part * fmin(1, blinding->period - (double)bin);
-        prediction.levels[q] = level;
+    for (double level = 0; level < blinding->total && prediction->count < LUMPS_MAX;) {
+        double latest = time_of_level(blinding, level, &bin) + blinding->period / (2 * PARTS);
+        double next = fmin(level + blinding->total / PARTS,
+                           fmin(blinding_until(blinding, latest), blinding->total));
+        double middle = (level + next) / 2;
+        prediction->lumps[prediction->count].time = time_of_level(blinding, middle, &bin);
+        prediction->lumps[prediction->count].photons = next - level;
+        prediction->lumps[prediction->count++].before = middle;
+        level = next;
     }
-    return prediction;
 }
 
 /* Gaps up to `gap` long; with `across_pulses`, only those that end in a later pulse. The counts
@@ -122,86 +86,67 @@ static struct prediction predict(const struct snapshot *snapshot, const struct b
 static double predicted_gaps(const struct prediction *prediction, double gap, bool across_pulses)
 {
     const struct blinding *blinding = prediction->blinding;
-    double sum = 0;
-    for (size_t q = 0; q < QUANTILES; q++) {
-        double from = across_pulses ? blinding->total : prediction->levels[q];
-        sum += fmax(0, blinding_until(blinding, prediction->positions[q] + gap) - from);
+    double pairs = 0;
+    for (size_t i = 0; i < prediction->count; i++) {
+        double from = across_pulses ? blinding->total : prediction->lumps[i].before;
+        double later = blinding_until(blinding, prediction->lumps[i].time + gap) - from;
+        pairs += later > 0 ? prediction->lumps[i].photons * later : 0;
     }
-    return prediction->scale * sum / QUANTILES;
+    return prediction->scale * pairs;
 }
 
-static struct edge find_edge(const struct gap_list *list, const struct prediction *prediction,
-                             double sampled, bool across_pulses)
+static void consider(const struct prediction *prediction, bool across_pulses, double gap,
+                     double below, struct edge *edge)
 {
-    struct edge edge = {.shortfall = -INFINITY};
+    double shortfall = PRESENT_SHARE * predicted_gaps(prediction, gap, across_pulses) - below;
+    if (shortfall > edge->shortfall)
+        *edge = (struct edge){gap, below, shortfall};
+}
+
+/* First among the classes, whose counts are complete, then among the cells near the best. */
+static struct edge find_edge(const struct short_gaps *gaps, const struct prediction *prediction,
+                             bool across_pulses)
+{
+    struct edge coarse = {.shortfall = -INFINITY};
+    double limit = SEARCH_GAPS + SEARCH_SHARE * (double)gaps->sampled;
     double seen = 0;
-    for (size_t i = 0; i < list->count && seen < SEARCH_GAPS + SEARCH_SHARE * sampled; i++) {
-        double gap = list->points[i].bins;
-        double predicted = fmin(predicted_gaps(prediction, gap, across_pulses), 1e3 * sampled);
-        double shortfall = PRESENT_SHARE * predicted - seen;
-        if (shortfall > edge.shortfall)
-            edge = (struct edge){.bins = gap, .shortfall = shortfall, .below = seen, .point = i};
-        seen += list->points[i].count;
-        if (predicted > sampled)
-            break; /* Further on, few photons are still waiting for their successor. */
-    }
-    return edge;
-}
-
-/* Both photons of a gap are rounded to a bin, which smears the edge over two. Above the smear,
- * the sum of gaps is a smooth curve whose root is the edge. */
-static double refine_edge(const struct short_gaps *gaps, double edge)
-{
-    if (edge >= UINT32_MAX - GAP_CELLS)
-        return edge;
-    uint32_t first = (uint32_t)edge;
-    uint32_t from = first > 0 ? first - 1 : 0;
-    double sums[SLOPE_CELLS + 1]; /* of the gaps up to first + 2.5 + i */
-    double whole = 0;
-    for (uint32_t bin = from; bin <= first + 2 + SLOPE_CELLS; bin++) {
-        const struct gap_cell *cell = &gaps->cells[bin % GAP_CELLS];
-        if (cell->count > 0 && cell->bin < bin)
-            return edge; /* A stray holds the cell. */
-        double count = cell->bin == bin ? cell->count : 0;
-        if (bin >= first + 2)
-            sums[bin - first - 2] = whole + (count > 0 ? count * (1 - cell_fraction(cell)) : 0);
-        whole += count;
+    for (size_t c = 0; c < GAP_CLASSES && seen < limit; c++) {
+        if (gaps->classes[c] > 0)
+            consider(prediction, across_pulses, gap_class_start(c), seen, &coarse);
+        seen += gaps->classes[c];
     }
 
-    double level = (sums[SLOPE_CELLS] - sums[0]) / SLOPE_CELLS;
-    if (level < 2)
-        return edge;
-    double moment = 0;
-    for (size_t i = 0; i < SLOPE_CELLS; i++)
-        moment += ((double)i - (SLOPE_CELLS - 1) / 2.0) * (sums[i + 1] - sums[i]);
-    double squares = SLOPE_CELLS * (SLOPE_CELLS * SLOPE_CELLS - 1) / 12.0;
-    double slope = moment / squares;
-    slope *= slope * slope / (slope * slope + level / squares); /* towards 0 where it is noise */
-
-    double reach = sums[0] / level;
-    for (int round = 0; round < 4; round++)
-        reach = sums[0] / fmax(level - slope * (SLOPE_CELLS + reach) / 2, level / 4);
-    return fmin(fmax(first + 2.5 - reach, edge - 1), edge + 1);
+    size_t best = gap_class_of(coarse.bins);
+    size_t first = best > 0 ? best - 1 : 0;
+    struct gap_cell cells[GAP_CELLS];
+    size_t count =
+        gap_cells_between(gaps, gap_class_start(first), gap_class_start(best + 1), cells);
+    struct edge fine = {.shortfall = -INFINITY};
+    seen = coarse.below - (first < best ? gaps->classes[first] : 0);
+    for (size_t i = 0; i < count && seen < limit; i++) {
+        consider(prediction, across_pulses, gap_cell_mean(&cells[i]), seen, &fine);
+        seen += cells[i].count;
+        if (seen > fine.below + 4 * SEARCH_GAPS + 0.01 * limit)
+            break;
+    }
+    return count > 0 ? fine : coarse;
 }
 
 /* The shortest dead time under which the absence of gaps below the edge is still plausible. */
-static double lowest_plausible(const struct gap_list *list, const struct prediction *prediction,
+static double lowest_plausible(const struct short_gaps *gaps, const struct prediction *prediction,
                                const struct edge *edge)
 {
     /* Scans and bursts crowd the photons, so see how far the gaps above outdo the prediction. */
     double at_edge = predicted_gaps(prediction, edge->bins, false);
-    double seen = 0;
-    size_t i = edge->point;
-    while (i + 1 < list->count && seen < SEARCH_GAPS)
-        seen += list->points[i++].count;
-    double above = predicted_gaps(prediction, list->points[i].bins + 1, false) - at_edge;
-    double crowding = seen >= SEARCH_GAPS && above > 0 ? fmax(1, seen / above) : 1;
+    size_t last = gap_class_of(class_reaching(gaps, edge->below + SEARCH_GAPS).bins);
+    double above = predicted_gaps(prediction, gap_class_start(last + 1), false) - at_edge;
+    double crowding = above > 0 ? fmax(1, SEARCH_GAPS / above) : 1;
 
     double low = 0;
     double high = edge->bins;
-    for (int round = 0; round < 24; round++) {
+    for (int round = 0; round < 20; round++) {
         double middle = (low + high) / 2;
-        if (crowding * (at_edge - predicted_gaps(prediction, middle, false)) > 3)
+        if (crowding * (at_edge - predicted_gaps(prediction, middle, false)) > UNLIKELY_GAPS)
             low = middle;
         else
             high = middle;
@@ -209,39 +154,50 @@ static double lowest_plausible(const struct gap_list *list, const struct predict
     return low;
 }
 
-static bool keeps_first_photon(const struct snapshot *snapshot, const struct gap_list *list,
-                               const struct prediction *prediction)
+/* Photons of one pulse, on the scale of the gaps that were sampled. */
+static double same_pulse_pairs(const struct snapshot *snapshot)
 {
+    double spacings = 0;
+    for (size_t c = 0; c < SPACING_CLASSES; c++)
+        spacings += (double)snapshot->spacing[c];
+    return (double)snapshot->spacing[0] * (double)snapshot->gaps.sampled / fmax(spacings, 1);
+}
+
+/* Whether the gaps would look like this if only the first photon of each pulse were kept: the
+ * pairs within a pulse are missing, and the short gaps from one pulse to the next are not. */
+static bool fits_first_photon(const struct snapshot *snapshot, const struct prediction *prediction)
+{
+    struct edge across = find_edge(&snapshot->gaps, prediction, true);
     double period = prediction->blinding->period;
-    double pairs =
+    double possible =
         predicted_gaps(prediction, period, false) - predicted_gaps(prediction, period, true);
-    if (pairs < 3 * CLEAR_SHORTFALL || (double)snapshot->spacing[0] > 0.01 * pairs)
-        return false;
-    double sampled = (double)snapshot->gaps.sampled;
-    return find_edge(list, prediction, sampled, true).shortfall < PRESENT_SHARE * CLEAR_SHORTFALL;
+    return across.shortfall < PRESENT_SHARE * UNLIKELY_GAPS && possible > UNLIKELY_GAPS &&
+           same_pulse_pairs(snapshot) < 0.01 * possible;
 }
 
 struct dead_time dead_time_measure(const struct snapshot *snapshot, const struct blinding *blinding)
 {
-    double sampled = (double)snapshot->gaps.sampled;
-    struct gap_list list;
-    list_gaps(&snapshot->gaps, &list);
-    if (sampled < 2 * SEARCH_GAPS || list.count == 0)
-        return (struct dead_time){DEAD_TIME_SPARSE, 0, 0};
+    const struct short_gaps *gaps = &snapshot->gaps;
+    double sampled = (double)gaps->sampled;
+    if (sampled < 2 * SEARCH_GAPS)
+        return (struct dead_time){.finding = DEAD_TIME_SPARSE};
 
-    struct prediction prediction = predict(snapshot, blinding, &list);
-    if (keeps_first_photon(snapshot, &list, &prediction))
-        return (struct dead_time){DEAD_TIME_FIRST_PHOTON, 0, 0};
+    struct prediction prediction;
+    predict(snapshot, blinding, &prediction);
+    struct edge edge = find_edge(gaps, &prediction, false);
+    /* A dead time that hides the second photon of a pulse would hide such short gaps too. */
+    double pairs = same_pulse_pairs(snapshot);
+    bool first_photon = fits_first_photon(snapshot, &prediction);
+    if (first_photon && edge.below > 3 + 3 * pairs)
+        return (struct dead_time){.finding = DEAD_TIME_FIRST_PHOTON};
 
-    struct edge edge = find_edge(&list, &prediction, sampled, false);
-    if (edge.below > STRAY_GAPS + STRAY_SHARE * sampled)
-        return (struct dead_time){DEAD_TIME_NO_EDGE, 0, 0};
-    double bins = refine_edge(&snapshot->gaps, edge.bins);
-    if (edge.bins < 1 && bins < 0.25)
-        return (struct dead_time){DEAD_TIME_NO_EDGE, 0, 0};
-    double at_least = fmin(lowest_plausible(&list, &prediction, &edge), bins);
-    if (bins - at_least <= MEASURED_WITHIN * bins)
-        return (struct dead_time){DEAD_TIME_MEASURED, at_least, bins};
-    return (struct dead_time){at_least > 0 ? DEAD_TIME_BRACKETED : DEAD_TIME_SPARSE, at_least,
-                              bins};
+    struct dead_time found = {.finding = DEAD_TIME_MEASURED};
+    found.bins = gap_edge_refine(gaps, edge.bins, &found.error_bins);
+    if (edge.below > STRAY_GAPS + STRAY_SHARE * sampled || found.bins < 0.5)
+        return (struct dead_time){.finding = DEAD_TIME_NO_EDGE};
+    found.at_least_bins = fmin(lowest_plausible(gaps, &prediction, &edge), found.bins);
+    if (found.bins - found.at_least_bins > MEASURED_WITHIN * found.bins ||
+        (first_photon && pairs == 0))
+        found.finding = found.at_least_bins > 0 ? DEAD_TIME_BRACKETED : DEAD_TIME_SPARSE;
+    return found;
 }

@@ -14,6 +14,7 @@ enum dead_time_finding {
 struct dead_time {
     enum dead_time_finding finding;
     double at_least_bins, bins;
+    double error_bins; /* of `bins`; at most 1 */
 };
 
 /* The snapshot must carry a pulse count, and `blinding` be periodic. */

@@ -68,6 +68,23 @@ static void add_component(struct fit_problem *problem, const struct decay_model 
     }
 }
 
+/* A longer dead time takes exposure away where many dead times end. The counts cannot tell that
+ * from less light, so the model bears it. */
+static void allow_for_dead_time(struct fit_problem *problem, const struct decay_model *model)
+{
+    const struct groups *groups = &problem->groups;
+    double longer = model->parameters[DEAD_TIME].value - problem->dead_added;
+    for (size_t g = 0; g < groups->count; g++) {
+        double loss = longer * groups->recovering[g];
+        double kept = loss > 0 ? 1 / (1 + loss) : 1 - loss;
+        for (size_t p = 0; p < parameter_count(model); p++)
+            problem->slopes[p][g] *= kept;
+        problem->slopes[DEAD_TIME][g] =
+            -groups->recovering[g] * problem->light[g] * (loss > 0 ? kept * kept : 1);
+        problem->light[g] *= kept;
+    }
+}
+
 void model_evaluate(struct fit_problem *problem, const struct decay_model *model)
 {
     const struct groups *groups = &problem->groups;
@@ -79,6 +96,8 @@ void model_evaluate(struct fit_problem *problem, const struct decay_model *model
     }
     for (size_t i = 0; i < model->components; i++)
         add_component(problem, model, i);
+    if (is_free(&model->parameters[DEAD_TIME]))
+        allow_for_dead_time(problem, model);
 }
 
 void model_per_bin(struct fit_problem *problem, const struct decay_model *model, struct range range,

@@ -9,6 +9,7 @@ enum {
     BACKGROUND, /* light per bin */
     SHIFT,
     LOG_SIGMA,
+    DEAD_TIME, /* beyond what the gaps gave */
     FIRST_COMPONENT,
     PARAMETERS_MAX = FIRST_COMPONENT + 2 * COMPONENTS_MAX
 };
@@ -48,6 +49,8 @@ static inline bool is_free(const struct parameter *parameter)
 struct fit_problem {
     struct irf_shape shape;
     struct groups groups;
+    double dead_error; /* what the gaps leave unknown of the dead time */
+    double dead_added; /* the part of DEAD_TIME that the exposure already allows for */
     struct buffer kernel_storage;
     /* Of the model last evaluated: each group's light, and its derivative by each parameter. */
     double light[GROUPS_MAX];
@@ -66,6 +69,6 @@ struct kernel component_kernel(struct fit_problem *problem, const struct decay_m
                                size_t component);
 /* Fills the problem's `light` and `slopes`. */
 void model_evaluate(struct fit_problem *problem, const struct decay_model *model);
-/* light[k] for each single bin k of the range. */
+/* light[k] for each single bin k of the range. The exposure must allow for DEAD_TIME. */
 void model_per_bin(struct fit_problem *problem, const struct decay_model *model, struct range range,
                    double *light);

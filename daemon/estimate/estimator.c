@@ -3,6 +3,9 @@
 #include "daemon/estimate/fit_checks.h"
 #include "daemon/estimate/rate_checks.h"
 
+/* Shares of a bin's exposure. */
+static const double EXPOSURE_CHANGE_NOTICED = 1e-4, EXPOSURE_CHANGE_LINEAR = 0.01;
+
 struct estimator {
     struct pileup pileup;
     struct instrument instrument;
@@ -60,6 +63,29 @@ static void explain_no_photons(const struct snapshot *snapshot, struct notices *
 static bool has_model(const struct lifetime_fit *lifetime)
 {
     return lifetime->outcome == FIT_FOUND || lifetime->outcome == FIT_UNRESOLVED;
+}
+
+/* Under much light and a fast decay, the counts tell a measured dead time more finely than the gaps
+ * did. The fit sees that to first order only, so a large change is followed by another round. */
+static void fit_with_dead_time(struct estimator *estimator, const struct fit_config *config,
+                               bool from_arrivals, bool reselect)
+{
+    struct lifetime_fit *lifetime = &estimator->lifetime;
+    struct pileup *pileup = &estimator->pileup;
+    for (int round = 0; round < 3; round++) {
+        lifetime_fit_update(lifetime, config, &estimator->instrument, pileup, from_arrivals,
+                            reselect);
+        if (!has_model(lifetime) || pileup->dead_error_bins == 0)
+            return;
+        double added_bins = lifetime->fit.model.parameters[DEAD_TIME].value;
+        double change = fabs(added_bins - pileup->added_bins) *
+                        groups_most_recovering(&lifetime->problem.groups);
+        if (change > EXPOSURE_CHANGE_NOTICED)
+            pileup_lengthen(pileup, added_bins);
+        if (change < EXPOSURE_CHANGE_LINEAR)
+            return;
+        reselect = reselect && lifetime->fit.model.components > 1;
+    }
 }
 
 /* The counts with what the fit has learnt of the instrument, or without a fit, what was guessed. */
@@ -165,14 +191,15 @@ void estimator_update(struct estimator *estimator, const struct estimate_config 
     }
     struct pileup *pileup = &estimator->pileup;
     pileup_update(pileup, &config->pileup, snapshot, reselect, result);
+    instrument_update(&estimator->instrument, config, snapshot, pileup->counts, pileup->exposure,
+                      irf, &result->warnings);
+    fit_with_dead_time(estimator, &config->fit, snapshot->from_arrivals, reselect);
+    if (pileup->dead_error_bins > 0)
+        result->pileup.dead_time_ns = pileup->dead_bins * snapshot->bin_ns;
     result->mu = pileup->mu;
     check_saturation(snapshot, pileup, &result->warnings);
     check_steadiness(snapshot, pileup, &result->warnings);
 
-    instrument_update(&estimator->instrument, config, snapshot, pileup->counts, pileup->exposure,
-                      irf, &result->warnings);
-    lifetime_fit_update(&estimator->lifetime, &config->fit, &estimator->instrument, pileup,
-                        snapshot->from_arrivals, reselect);
     struct observation observation = observe(estimator, config, snapshot);
     report_fit(estimator, config, snapshot, &observation, result);
 

@@ -7,6 +7,7 @@
 /* Only the first photon of each pulse is kept. `blinding` must not be periodic. */
 void exposure_first_photon(const struct blinding *blinding, double pulses, double *exposure);
 
-/* Each photon that is kept blinds the channel for `dead_bins`, however many periods that is. */
+/* Each photon that is kept blinds the channel for `dead_bins`, however many periods that is.
+ * recoveries[k]: the dead times that end in bin k. */
 void exposure_dead_time(const struct blinding *blinding, double pulses, double dead_bins,
-                        size_t bins, double *exposure);
+                        size_t bins, double *exposure, double *recoveries);

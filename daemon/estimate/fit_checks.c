@@ -71,8 +71,8 @@ void explain_no_lifetime(const struct lifetime_fit *state, const struct instrume
     } else if (state->outcome == FIT_FAILED) {
         notices_add(warnings, "fit-failed",
                     "No sum of exponentials could be fitted to these counts. Look at the "
-                    "histogram, check the IRF, and try fit.start_ns, fit.end_ns or fewer "
-                    "fit.components.");
+                    "histogram: if it holds several pulses, set source.period_ns. Otherwise check "
+                    "the IRF, and try fit.start_ns, fit.end_ns or fewer fit.components.");
     } else if (state->outcome == FIT_UNRESOLVED) {
         notices_add(warnings, "lifetime-unresolved",
                     "The data do not pin the lifetime down: it is too short for the IRF and the "

@@ -18,10 +18,11 @@ static size_t widest_at(size_t bin, struct range range, const struct onset *onse
 }
 
 /* False if the groups do not fit. */
-static bool try_groups(struct groups *groups, const double *counts, const double *exposure,
-                       struct range range, const struct onset *onset, double period,
-                       size_t least_width)
+static bool try_groups(struct groups *groups, const struct pileup *pileup, struct range range,
+                       const struct onset *onset, double period, size_t least_width)
 {
+    const double *counts = pileup->counts;
+    const double *exposure = pileup->exposure;
     groups->count = 0;
     for (size_t from = range.first, to = from; from < range.end; from = to) {
         if (groups->count + 1 == GROUPS_MAX)
@@ -32,9 +33,11 @@ static bool try_groups(struct groups *groups, const double *counts, const double
         double photons = 0;
         double light = 0;
         double live = 0;
+        double recoveries = 0;
         do {
             photons += counts[to];
             light += counts[to] > 0 ? counts[to] / exposure[to] : 0;
+            recoveries += pileup->recoveries[to];
             live += exposure[to++];
         } while (to < range.end &&
                  (to - from < least_width ||
@@ -44,17 +47,19 @@ static bool try_groups(struct groups *groups, const double *counts, const double
         size_t g = groups->count++;
         groups->edges[g] = (double)from;
         groups->counts[g] = photons;
+        groups->recovering[g] =
+            pileup->dead_error_bins > 0 ? recoveries / (live + recoveries / 4 + 1) : 0;
         groups->exposure[g] = photons > 0 ? photons / light : live / (double)(to - from);
     }
     groups->edges[groups->count] = (double)range.end;
     return true;
 }
 
-void groups_build(struct groups *groups, const double *counts, const double *exposure,
-                  struct range range, const struct onset *onset, double period)
+void groups_build(struct groups *groups, const struct pileup *pileup, struct range range,
+                  const struct onset *onset, double period)
 {
     size_t least_width = 1;
-    while (!try_groups(groups, counts, exposure, range, onset, period, least_width))
+    while (!try_groups(groups, pileup, range, onset, period, least_width))
         least_width *= 2;
 }
 
@@ -72,4 +77,12 @@ double groups_photons(const struct groups *groups)
     for (size_t g = 0; g < groups->count; g++)
         photons += groups->counts[g];
     return photons;
+}
+
+double groups_most_recovering(const struct groups *groups)
+{
+    double most = 0;
+    for (size_t g = 0; g < groups->count; g++)
+        most = fmax(most, groups->recovering[g]);
+    return most;
 }

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "daemon/estimate/onset.h"
+#include "daemon/estimate/pileup.h"
 
 enum {
     GROUPS_MAX = 768
@@ -13,12 +14,15 @@ struct groups {
     double edges[GROUPS_MAX + 1]; /* in bins */
     double counts[GROUPS_MAX];
     double exposure[GROUPS_MAX];
+    double
+        recovering[GROUPS_MAX]; /* the share of the exposure that a bin more of dead time takes */
 };
 
 /* `period` is in bins, or 0. Leaves room for one more group. */
-void groups_build(struct groups *groups, const double *counts, const double *exposure,
-                  struct range range, const struct onset *onset, double period);
+void groups_build(struct groups *groups, const struct pileup *pileup, struct range range,
+                  const struct onset *onset, double period);
 
 /* The sum of counts over exposure. */
 double groups_light(const struct groups *groups);
 double groups_photons(const struct groups *groups);
+double groups_most_recovering(const struct groups *groups);

@@ -2,6 +2,8 @@
 
 #include <math.h>
 
+#include "daemon/estimate/recorded.h"
+
 static const double FWHM_PER_SIGMA = 2.3548200450309493;
 static const double NARROWEST_SIGMA = 1e-3; /* bins */
 
@@ -57,44 +59,6 @@ static struct irf_shape shape_of(const struct instrument *instrument, enum irf_m
     return shape;
 }
 
-/* The whole bins of the period, in a table of time tags. Photons beyond the period mean that the
- * sync jitters, which thins out as many bins before its end. */
-static struct range within_period(const struct running_sums *sums, double period)
-{
-    size_t whole = (size_t)(period + 1e-6);
-    if (whole >= sums->bins || whole == 0)
-        return (struct range){0, sums->bins};
-    size_t beyond = 0;
-    size_t reach = whole / 50;
-    for (size_t k = (size_t)ceil(period - 1e-6); k < sums->bins && k <= whole + reach; k++) {
-        if (sums->counts[k + 1] > sums->counts[k])
-            beyond = k + 1 - whole;
-    }
-    return (struct range){0, whole - beyond};
-}
-
-static struct range find_trusted(const struct running_sums *sums, const struct snapshot *snapshot,
-                                 double period)
-{
-    struct range range = {0, sums->bins};
-    if (snapshot->from_arrivals)
-        return range;
-    if (period > 0 && snapshot->pulses > 0)
-        range = within_period(sums, period);
-    if (sums->counts[range.end] == 0)
-        range.end = sums->bins;
-    return trusted_range(sums, range);
-}
-
-/* A converter distorts the stretch in which part of another period shows, and it adds little. */
-static struct range whole_periods(struct range range, double period)
-{
-    double periods = period >= 1 ? floor((double)(range.end - range.first) / period) : 0;
-    if (periods >= 1)
-        range.end = range.first + (size_t)(periods * period + 1e-6);
-    return range;
-}
-
 static size_t clamp_bin(double bin, struct range range)
 {
     return (size_t)fmin(fmax(bin, (double)range.first), (double)range.end);
@@ -103,6 +67,8 @@ static size_t clamp_bin(double bin, struct range range)
 static struct range choose_range(const struct instrument *instrument, const struct fit_config *fit,
                                  struct range range)
 {
+    if (isnan(fit->start_ns) && isnan(fit->end_ns))
+        return instrument->trusted;
     if (!isnan(fit->start_ns))
         range.first = clamp_bin(ceil(fit->start_ns / instrument->bin_ns - 1e-6), range);
     if (!isnan(fit->end_ns))
@@ -171,17 +137,16 @@ void instrument_update(struct instrument *instrument, const struct estimate_conf
                        const double *exposure, const struct irf_curve *irf,
                        struct notices *warnings)
 {
-    double period_ns = snapshot->from_arrivals ? 0 : snapshot->period_ns;
-    instrument->bin_ns = snapshot->bin_ns;
-    enum irf_model model = choose_irf(instrument, &config->irf, snapshot, irf, period_ns, warnings);
-    instrument->shape = shape_of(instrument, model, &config->irf, period_ns);
-
     struct running_sums sums =
         running_sums_of(counts, exposure, snapshot->bins, &instrument->sum_storage);
-    struct range recorded = find_trusted(&sums, snapshot, instrument->shape.period);
-    instrument->trusted = whole_periods(recorded, instrument->shape.period);
-    instrument->onset = onset_find(&sums, instrument->trusted);
-    instrument->chosen = choose_range(instrument, &config->fit, recorded);
+    struct recorded recorded = recorded_of(snapshot, &sums, warnings);
+    double period_ns = recorded.period * snapshot->bin_ns;
+    instrument->bin_ns = snapshot->bin_ns;
+    instrument->trusted = recorded.trusted;
+    instrument->onset = recorded.onset;
+    enum irf_model model = choose_irf(instrument, &config->irf, snapshot, irf, period_ns, warnings);
+    instrument->shape = shape_of(instrument, model, &config->irf, period_ns);
+    instrument->chosen = choose_range(instrument, &config->fit, recorded.faithful);
     instrument->fitted = instrument->chosen;
     instrument->log_sigma = guess_log_sigma(instrument, &config->irf);
 

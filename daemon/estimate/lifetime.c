@@ -27,11 +27,12 @@ static double pose_problem(struct fit_problem *problem, const struct instrument 
 {
     struct groups *groups = &problem->groups;
     problem->shape = instrument->shape;
-    groups_build(groups, pileup->counts, pileup->exposure, range, &instrument->onset,
-                 instrument->shape.period);
+    problem->dead_error = pileup->dead_error_bins;
+    problem->dead_added = pileup->added_bins;
+    groups_build(groups, pileup, range, &instrument->onset, instrument->shape.period);
     if (open_ended && groups->count > 0) {
         /* A list of arrivals ends with its last photon, but the wait for more did not. */
-        groups->counts[groups->count] = 0;
+        groups->counts[groups->count] = groups->recovering[groups->count] = 0;
         groups->exposure[groups->count] = pileup->exposure[range.end - 1];
         groups->edges[++groups->count] = 4 * (double)range.end;
     }
@@ -67,7 +68,7 @@ static bool hides_in_irf(const struct fit *fit)
 
 static enum fit_outcome judge(const struct fit_problem *problem, const struct fit *fit)
 {
-    if (!fit_shows_decay(problem, fit))
+    if (!fit_shows_decay(&problem->groups, fit))
         return groups_are_flat(&problem->groups) ? FIT_NO_DECAY : FIT_FAILED;
     if (!fit->converged)
         return FIT_FAILED;
@@ -208,6 +209,7 @@ double lifetime_uncorrected(struct lifetime_fit *state, const struct fit_config 
     struct groups *groups = &state->problem.groups;
     for (size_t g = 0; g < groups->count; g++)
         groups->exposure[g] = 1;
+    state->problem.dead_error = 0;
     struct selection_rules rules = rules_of(config, instrument, from_arrivals);
     struct fit fit = state->fit;
     selection_refit(&state->problem, &rules, &fit);

@@ -94,6 +94,11 @@ static void measure_slope(const struct fit_problem *problem, const struct decay_
         double span = parameter->high - parameter->low;
         slope->information[p][p] = slope->information[p][p] * (1 + 1e-13) + 1 / (span * span);
     }
+    if (is_free(&model->parameters[DEAD_TIME])) {
+        double precision = 1 / (problem->dead_error * problem->dead_error);
+        slope->gradient[DEAD_TIME] -= precision * model->parameters[DEAD_TIME].value;
+        slope->information[DEAD_TIME][DEAD_TIME] += precision;
+    }
 }
 
 /* Cholesky's factor of the information, with the rows that are `held` made trivial. GSL's would
@@ -216,6 +221,15 @@ static bool invert_information(const struct slope *slope, struct fit *fit)
     return true;
 }
 
+/* The deviance of the counts, and of the gaps that measured the dead time. */
+static double evaluate(struct fit_problem *problem, const struct decay_model *model)
+{
+    const struct parameter *longer = &model->parameters[DEAD_TIME];
+    model_evaluate(problem, model);
+    return likelihood_deviance(&problem->groups, problem->light) +
+           (is_free(longer) ? pow(longer->value / problem->dead_error, 2) : 0);
+}
+
 static double degrees_of_freedom(const struct fit_problem *problem, const struct decay_model *model)
 {
     /* A group that expects next to nothing adds next to nothing to the deviance. */
@@ -228,9 +242,8 @@ static double degrees_of_freedom(const struct fit_problem *problem, const struct
 void likelihood_maximise(struct fit_problem *problem, struct fit *fit)
 {
     struct slope slope;
-    model_evaluate(problem, &fit->model);
+    fit->deviance = evaluate(problem, &fit->model);
     measure_slope(problem, &fit->model, &slope);
-    fit->deviance = likelihood_deviance(&problem->groups, problem->light);
     fit->converged = false;
 
     double damping = 1e-4;
@@ -252,8 +265,7 @@ void likelihood_maximise(struct fit_problem *problem, struct fit *fit)
         double deviance = INFINITY;
         if (!isnan(promised)) {
             trial = stepped(&fit->model, step);
-            model_evaluate(problem, &trial);
-            deviance = likelihood_deviance(&problem->groups, problem->light);
+            deviance = evaluate(problem, &trial);
         }
         double gain = fit->deviance - deviance;
         evaluated = gain > 0;

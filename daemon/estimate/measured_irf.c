@@ -65,8 +65,21 @@ static double flat_floor(const struct running_sums *sums, struct range range)
     return (agreeing >= 4 ? mean : blocks[0]) / (double)width;
 }
 
-/* One period of the curve. Where the curve holds no more than that, the bins before the rise that
- * belong to the tail of the pulse before are as good at its start as at its end. */
+/* A faint tail may last to the end of the curve, so the stretch before the pulse is the best guide,
+ * unless it is short or holds a pulse of its own. */
+static double background_of(const struct running_sums *sums, struct range range,
+                            const struct onset *onset)
+{
+    double floor_counts = flat_floor(sums, range);
+    double bins =
+        floor(fmin(onset->time - 10 * onset->width, (double)range.end)) - (double)range.first;
+    if (bins < (double)(range.end - range.first) / 8)
+        return floor_counts;
+    double before = sums->counts[range.first + (size_t)bins] - sums->counts[range.first];
+    return before >= 100 ? fmin(before / bins, floor_counts) : floor_counts;
+}
+
+/* One period of the curve, which a longer one would repeat. */
 static struct range one_period(struct range range, double rise, double period)
 {
     if (!(period > 0) || (double)(range.end - range.first) <= period)
@@ -89,7 +102,7 @@ static void remove_background(struct pulse *pulse, double background, ptrdiff_t 
             net += peak[direction * to++] - background;
             noise = sqrt(background * (double)(to - from) + 0.5);
         }
-        in_pulse = in_pulse && net > noise / 2;
+        in_pulse = in_pulse && net > 0;
         bool kept = in_pulse || net > 4 * noise;
         for (ptrdiff_t k = from; k < to; k++)
             peak[direction * k] = kept ? net / (double)(to - from) : 0;
@@ -188,7 +201,7 @@ void measured_irf_prepare(struct measured_irf *irf, const struct irf_curve *curv
     range = one_period(range, onset.time, period_ns / curve->bin_ns);
     double background = background_counts * scale;
     if (isnan(background))
-        background = exact ? 0 : flat_floor(&sums, range);
+        background = exact ? 0 : background_of(&sums, range, &onset);
     buffer_free(&storage);
 
     for (size_t k = 0; k < curve->bins; k++)

@@ -24,12 +24,13 @@ static void choose_from_gaps(struct pileup *pileup, const struct snapshot *snaps
     const struct dead_time *measured = &pileup->measured;
     double dead_ns = measured->bins * snapshot->bin_ns;
     double at_least_ns = measured->at_least_bins * snapshot->bin_ns;
-    pileup->dead_bins = measured->bins;
+    pileup->dead_bins = measured->bins + pileup->added_bins;
     switch (measured->finding) {
     case DEAD_TIME_MEASURED:
         choose(pileup, result, PILEUP_DEAD_TIME, "The gaps between photons%s begin at %.4g ns.",
                snapshot->blinding_counts ? " of any channels" : "", dead_ns);
         result->pileup.dead_time_ns = dead_ns;
+        pileup->dead_error_bins = measured->error_bins;
         break;
     case DEAD_TIME_FIRST_PHOTON:
         choose(pileup, result, PILEUP_FIRST_PHOTON,
@@ -111,19 +112,22 @@ static void choose_model(struct pileup *pileup, const struct pileup_config *conf
             struct blinding blinding = blinding_of(snapshot, true, &pileup->blinding_storage);
             pileup->measured = dead_time_measure(snapshot, &blinding);
             pileup->measured_gaps = gaps;
+            pileup->added_bins = 0;
         }
         choose_from_gaps(pileup, snapshot, result);
     }
 }
 
 /* Returns the sum of counts over exposure. */
-static double expose(const struct pileup *pileup, const struct blinding *blinding, double pulses)
+static double expose(const struct pileup *pileup, double pulses)
 {
+    const struct blinding *blinding = &pileup->blinding;
     double *exposure = pileup->exposure_storage.values;
     if (pileup->model == PILEUP_FIRST_PHOTON) {
         exposure_first_photon(blinding, pulses, exposure);
     } else if (pileup->model == PILEUP_DEAD_TIME) {
-        exposure_dead_time(blinding, pulses, pileup->dead_bins, pileup->bins, exposure);
+        exposure_dead_time(blinding, pulses, pileup->dead_bins, pileup->bins, exposure,
+                           pileup->recovery_storage.values);
     } else {
         for (size_t k = 0; k < pileup->bins; k++)
             exposure[k] = pulses;
@@ -142,9 +146,9 @@ static double expose(const struct pileup *pileup, const struct blinding *blindin
 }
 
 /* The number of pulses under which the counts stand for `mu` photons in each. */
-static double implied_pulses(const struct pileup *pileup, const struct blinding *blinding,
-                             double photons, double mu)
+static double implied_pulses(const struct pileup *pileup, double photons, double mu)
 {
+    const struct blinding *blinding = &pileup->blinding;
     if (pileup->model == PILEUP_NONE)
         return photons / mu;
     if (pileup->model == PILEUP_FIRST_PHOTON)
@@ -158,7 +162,7 @@ static double implied_pulses(const struct pileup *pileup, const struct blinding 
     }
     for (int round = 0; round < 24; round++) {
         double middle = (low + high) / 2;
-        if (expose(pileup, blinding, middle) > mu)
+        if (expose(pileup, middle) > mu)
             low = middle;
         else
             high = middle;
@@ -193,26 +197,37 @@ void pileup_update(struct pileup *pileup, const struct pileup_config *config,
     pileup->counts = counts;
     pileup->exposure = buffer_reserve(&pileup->exposure_storage, snapshot->bins);
 
+    pileup->recoveries = buffer_reserve(&pileup->recovery_storage, snapshot->bins);
+    pileup->dead_error_bins = 0;
+
     choose_model(pileup, config, snapshot, remeasure, result);
     if (pileup->model == PILEUP_FIRST_PHOTON && config->law.kind != LAW_POISSON &&
         !snapshot->blinding_counts) {
         expose_by_law(pileup, config, snapshot);
         return;
     }
-    struct blinding blinding =
+    pileup->blinding =
         blinding_of(snapshot, pileup->model == PILEUP_DEAD_TIME, &pileup->blinding_storage);
     if (snapshot->pulses > 0)
         pileup->pulses = (double)snapshot->pulses;
     else if (isnan(config->mu))
         pileup->pulses = 1;
     else
-        pileup->pulses = implied_pulses(pileup, &blinding, (double)snapshot->photons, config->mu);
-    double mu = expose(pileup, &blinding, pileup->pulses);
+        pileup->pulses = implied_pulses(pileup, (double)snapshot->photons, config->mu);
+    double mu = expose(pileup, pileup->pulses);
     pileup->mu = snapshot->pulses > 0 ? mu : config->mu;
+}
+
+void pileup_lengthen(struct pileup *pileup, double added_bins)
+{
+    pileup->added_bins = added_bins;
+    pileup->dead_bins = pileup->measured.bins + added_bins;
+    pileup->mu = expose(pileup, pileup->pulses);
 }
 
 void pileup_free(struct pileup *pileup)
 {
+    buffer_free(&pileup->recovery_storage);
     buffer_free(&pileup->count_storage);
     buffer_free(&pileup->exposure_storage);
     buffer_free(&pileup->blinding_storage);

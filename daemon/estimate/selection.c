@@ -50,6 +50,9 @@ static void set_bounds(const struct fit_problem *problem, const struct selection
     else
         bound(background, rules->background_fraction * level, rules->background_fraction * level);
 
+    double reach = fmin(4 * problem->dead_error, 1);
+    bound(&model->parameters[DEAD_TIME], -reach, reach);
+
     double longest = LONGEST_TAU * fmax(span_of(groups), problem->shape.period);
     for (size_t i = 0; i < model->components; i++) {
         bound(&model->parameters[light_index(i)], 0, 1e9 * light);
@@ -188,12 +191,16 @@ bool groups_are_flat(const struct groups *groups)
            count + 6 * sqrt(2 * count) + RIPPLE * RIPPLE * groups_photons(groups);
 }
 
-bool fit_shows_decay(const struct fit_problem *problem, const struct fit *fit)
+static bool beats_flat_line(const struct groups *groups, const struct fit *fit, double margin)
 {
-    double photons = groups_photons(&problem->groups);
-    double gain = flat_deviance(&problem->groups) - fit->deviance;
-    return gain > DECAY_GAIN + GAIN_PER_PHOTON * photons &&
-           (gain > misfit(fit) || gain > RIPPLE * RIPPLE * photons);
+    return flat_deviance(groups) - fit->deviance >
+           DECAY_GAIN + GAIN_PER_PHOTON * groups_photons(groups) + margin;
+}
+
+bool fit_shows_decay(const struct groups *groups, const struct fit *fit)
+{
+    double chance = 3 * sqrt(2 * fit->freedom);
+    return beats_flat_line(groups, fit, 2 * fmax(misfit(fit) - chance, 0));
 }
 
 /* The starts for one more component: a shorter one, a longer one, or each free one split. */
@@ -258,7 +265,7 @@ void selection_fit(struct fit_problem *problem, const struct selection_rules *ru
     bool wanted = rules->components > 0;
     size_t most = wanted ? rules->components : COMPONENTS_MAX;
     if (fit->model.components >= most ||
-        (rules->fixed_count == 0 && !fit_shows_decay(problem, fit)))
+        (rules->fixed_count == 0 && !beats_flat_line(&problem->groups, fit, 0)))
         return;
 
     while (fit->model.components < most) {

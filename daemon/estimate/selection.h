@@ -25,7 +25,7 @@ bool fit_is_sound(const struct fit *fit);
 
 /* Whether the counts differ from a flat line by no more than chance and a converter's ripple. */
 bool groups_are_flat(const struct groups *groups);
-/* Whether the fit beats a flat line by more than those. */
-bool fit_shows_decay(const struct fit_problem *problem, const struct fit *fit);
+/* Whether the fit beats a flat line beyond chance, and explains most of what is not flat. */
+bool fit_shows_decay(const struct groups *groups, const struct fit *fit);
 
 double mean_tau_error(const struct fit *fit);

@@ -4,9 +4,10 @@
 #include <stdbool.h>
 
 enum {
-    BLOCKS = 200,     /* the ends are examined in steps of this part of the range */
-    FLAT_BLOCKS = 4,  /* a level is flat if it holds for this many */
-    SLOPE_BLOCKS = 10 /* the longest slope into a dead range */
+    BLOCKS = 200,      /* the ends are examined in steps of this part of the range */
+    FLAT_BLOCKS = 4,   /* a level is flat if it holds for this many */
+    MARGIN_BLOCKS = 4, /* beside a dead range, these always go */
+    SLOPE_BLOCKS = 10  /* the longest slope into a dead range */
 };
 
 /* A dead range may hold strays up to this share of the level beside it. */
@@ -133,7 +134,8 @@ static size_t slope_depth(const struct side *side, size_t block, bool beside_dea
     size_t strays = stray_depth(side, block);
     bool dead = beside_dead_range || strays > 0;
     size_t room = peak_depth(side, block) / 2;
-    size_t depth = strays + (dead && block <= room ? block : 0);
+    size_t margin = MARGIN_BLOCKS * block < room ? MARGIN_BLOCKS * block : room;
+    size_t depth = strays + (dead ? margin : 0);
     for (int step = 0; step < SLOPE_BLOCKS && depth + 3 * block <= room; step++) {
         struct tally outer = tally(side, depth, block);
         double expected = level(side, depth + block, 2 * block) * outer.exposure;
@@ -143,6 +145,14 @@ static size_t slope_depth(const struct side *side, size_t block, bool beside_dea
         depth += block;
     }
     return depth;
+}
+
+/* Whether `bins` empty bins beside this end are too many to be chance. */
+static bool is_unlikely_gap(const struct side *side, size_t block, size_t bins)
+{
+    size_t width = 2 * (size_t)MARGIN_BLOCKS * block;
+    return (tally(side, 0, width).counts - 1) * (double)bins > 5 * (double)width ||
+           bins > 2 * width;
 }
 
 struct range trusted_range(const struct running_sums *sums, struct range within)
@@ -159,15 +169,19 @@ struct range trusted_range(const struct running_sums *sums, struct range within)
     struct range trusted = within;
     bool dark_tail = lit.end < within.end && dies_away(&tail);
     if (!dark_tail) {
-        /* The bin of the outermost photon goes too: it was picked for not being empty. */
-        size_t depth = slope_depth(&tail, block, lit.end < within.end);
-        trusted.end = lit.end - (depth == 0 && lit.end < within.end ? 1 : depth);
+        bool dead = is_unlikely_gap(&tail, block, within.end - lit.end);
+        size_t depth = slope_depth(&tail, block, dead);
+        trusted.end = dead || depth > 0 ? lit.end - depth : within.end;
     }
+
+    bool dead = is_unlikely_gap(&head, block, lit.first - within.first);
     double tail_level = dark_tail ? 0 : level(&tail, block, 8 * block);
-    size_t strays = stray_depth(&head, block);
-    if (strays > 0 || starts_on_plateau(&head, block, tail_level))
-        trusted.first = lit.first + slope_depth(&head, block, lit.first > within.first);
-    else if (!dark_tail && lit.first > within.first)
-        trusted.first = peak_depth(&head, block) > 4 * block ? lit.first + 1 : lit.first - 1;
+    if (stray_depth(&head, block) > 0 || starts_on_plateau(&head, block, tail_level)) {
+        size_t depth = slope_depth(&head, block, dead);
+        trusted.first = dead || depth > 0 ? lit.first + depth : within.first;
+    } else if (dead && !dark_tail) {
+        /* The empty bins may be real, so a sharp rise keeps one of them. */
+        trusted.first = peak_depth(&head, block) > 4 * block ? lit.first : lit.first - 1;
+    }
     return trusted;
 }
