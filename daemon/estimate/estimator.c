@@ -117,8 +117,9 @@ static struct observation observe(const struct estimator *estimator,
         .delay_fitted = is_free(&model->parameters[SHIFT]),
         .width_fitted = is_free(&model->parameters[LOG_SIGMA]),
         .background = snapshot->from_arrivals ? 0 : fmax(model->parameters[BACKGROUND].value, 0),
-        .mean_lifetime_ns =
-            lifetime->outcome == FIT_FOUND ? mean_tau(model) * snapshot->bin_ns : NAN,
+        .mean_lifetime_ns = NAN,
+        .longest_lifetime_ns = NAN,
+        .poor_fit = true,
     };
 }
 
@@ -202,6 +203,13 @@ void estimator_update(struct estimator *estimator, const struct estimate_config 
 
     struct observation observation = observe(estimator, config, snapshot);
     report_fit(estimator, config, snapshot, &observation, result);
+    const struct lifetime *lifetime = &result->lifetime;
+    if (lifetime->component_count > 0) {
+        observation.mean_lifetime_ns = lifetime->mean_ns;
+        observation.longest_lifetime_ns =
+            lifetime->components[lifetime->component_count - 1].tau_ns;
+        observation.poor_fit = notices_find(&result->warnings, "poor-fit") != NULL;
+    }
 
     enum fit_outcome outcome = estimator->lifetime.outcome;
     if (snapshot->from_arrivals || (outcome != FIT_NO_DATA && outcome != FIT_NO_DECAY))

@@ -148,7 +148,7 @@ static double find_step(const struct slope *slope, const struct decay_model *mod
                         double *step)
 {
     size_t size = slope->size;
-    bool held[PARAMETERS_MAX];
+    bool held[PARAMETERS_MAX] = {0};
     for (size_t p = 0; p < size; p++) {
         held[p] = allowed_step(model, p, slope->gradient[p]) == 0 && slope->gradient[p] != 0;
         held[p] = held[p] || !is_free(&model->parameters[p]);
@@ -205,7 +205,7 @@ static struct decay_model stepped(const struct decay_model *model, const double 
 static bool invert_information(const struct slope *slope, struct fit *fit)
 {
     /* A width or a lifetime that has shrunk to nothing no longer trades against the others. */
-    bool held[PARAMETERS_MAX];
+    bool held[PARAMETERS_MAX] = {0};
     for (size_t p = 0; p < slope->size; p++) {
         const struct parameter *parameter = &fit->model.parameters[p];
         held[p] = !is_free(parameter) || (is_logarithm(p) && parameter->value == parameter->low);

@@ -5,8 +5,11 @@
 #include "daemon/estimate/onset.h"
 
 enum {
-    FLOOR_BLOCKS = 32
+    FLOOR_BLOCKS = 32,
+    NOISE_BINS = 16,
 };
+
+static const double NOISELESS_PHOTONS = 1e10;
 
 /* A cell spans at most this share of its distance from the peak, and of the whole mass. */
 static const double CELL_REACH = 1.0 / 16, CELL_MASS = 1.0 / 256;
@@ -19,23 +22,43 @@ struct pulse {
     size_t peak;
 };
 
-/* Curves that were scaled to a small height carry no counting noise to go by. */
-static double count_scale(const struct irf_curve *curve)
-{
-    double highest = 0;
-    bool whole = true;
-    for (size_t k = 0; k < curve->bins; k++) {
-        highest = fmax(highest, curve->counts[k]);
-        whole = whole && curve->counts[k] == floor(curve->counts[k]);
-    }
-    return !whole && highest > 0 && highest <= 100 ? 1e5 / highest : 1;
-}
-
 static int by_value(const void *left, const void *right)
 {
     double a = *(const double *)left;
     double b = *(const double *)right;
     return (a > b) - (a < b);
+}
+
+/* The factor that turns a curve back into counts. If it has been scaled, its roughness from bin to
+ * bin still tells the size of one count, as the variance of counts is their mean. */
+static double count_scale(const struct irf_curve *curve)
+{
+    double total = 0;
+    bool whole = true;
+    for (size_t k = 0; k < curve->bins; k++) {
+        total += fmax(curve->counts[k], 0);
+        whole = whole && curve->counts[k] == floor(curve->counts[k]);
+    }
+    if (whole || !(total > 0))
+        return 1;
+
+    double *units = allocate(curve->bins / NOISE_BINS + 1, sizeof *units);
+    size_t count = 0;
+    for (size_t from = 1; from + NOISE_BINS < curve->bins; from += NOISE_BINS) {
+        double sum = 0;
+        double roughness = 0;
+        for (const double *at = curve->counts + from; at < curve->counts + from + NOISE_BINS;
+             at++) {
+            sum += at[0];
+            roughness += pow(at[-1] - 2 * at[0] + at[1], 2) / 6;
+        }
+        if (sum > 0)
+            units[count++] = roughness / sum;
+    }
+    qsort(units, count, sizeof *units, by_value);
+    double unit = count >= 4 ? units[count / 2] : 0;
+    free(units);
+    return 1 / fmax(unit, total / NOISELESS_PHOTONS);
 }
 
 /* The mean of the lowest blocks that agree with each other, per bin. */

@@ -24,5 +24,7 @@ struct observation {
     struct response response;
     bool delay_fitted, width_fitted; /* they come from the exponential fit, not the settings */
     double background;               /* counts per bin and unit of exposure */
-    double mean_lifetime_ns; /* of the exponential fit, as a time scale; NAN if there is none */
+    double mean_lifetime_ns;    /* of the exponential fit, as a time scale; NAN if there is none */
+    double longest_lifetime_ns; /* of its slowest component; NAN likewise */
+    bool poor_fit;              /* or none at all */
 };

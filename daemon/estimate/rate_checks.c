@@ -13,7 +13,7 @@ void check_saturation(const struct snapshot *snapshot, const struct pileup *pile
         return;
     double yield = (double)snapshot->photons / (pileup->pulses * pileup->mu);
     if (pileup->mu > SATURATED_MU || yield < SATURATED_YIELD)
-        notices_add(warnings, "saturated",
+        notices_add(warnings, "detector-saturated",
                     "The detector is saturated: of about %.3g photons per pulse it counts %.2g %%, "
                     "and few pulses reach the tail of the decay. Turn the light down; the best "
                     "precision lies near 2 photons per pulse.",

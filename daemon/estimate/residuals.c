@@ -107,7 +107,7 @@ struct decay_curves residuals_curves(const struct fitted_bins *fitted, size_t mo
     if (most_points == 0 || bins == 0)
         return (struct decay_curves){0};
     size_t width = (bins + most_points - 1) / most_points;
-    size_t points = (bins + width - 1) / width;
+    size_t points = bins / width; /* An incomplete last point would drop off a cliff. */
     double *counts = buffer_reserve(storage, 4 * points);
     double *fit = counts + points;
     double *residuals = fit + points;
@@ -119,7 +119,7 @@ struct decay_curves residuals_curves(const struct fitted_bins *fitted, size_t mo
     double highest = 0;
     for (size_t i = 0; i < points; i++) {
         counts[i] = 0;
-        for (size_t k = i * width; k < (i + 1) * width && k < bins; k++)
+        for (size_t k = i * width; k < (i + 1) * width; k++)
             counts[i] += seen->counts[k];
         highest = fmax(highest, counts[i]);
     }
@@ -128,7 +128,7 @@ struct decay_curves residuals_curves(const struct fitted_bins *fitted, size_t mo
 
     draw_irf(seen, &curves, highest, irf, fit);
     for (size_t i = 0; i < points; i++) {
-        size_t end = (i + 1) * width < bins ? (i + 1) * width : bins;
+        size_t end = (i + 1) * width;
         fit[i] = residuals[i] = NAN;
         if (i * width < fitted->range.first || end > fitted->range.end)
             continue;
