@@ -9,8 +9,9 @@
 static const double CONNECT_TIMEOUT_S = 3, REPLY_TIMEOUT_S = 60;
 
 enum {
-    HANDSHAKE_FAILURES = ZMQ_EVENT_HANDSHAKE_FAILED_NO_DETAIL |
-                         ZMQ_EVENT_HANDSHAKE_FAILED_PROTOCOL | ZMQ_EVENT_HANDSHAKE_FAILED_AUTH,
+    BROKEN_HANDSHAKES_MAX = 3,
+    REFUSALS = ZMQ_EVENT_HANDSHAKE_FAILED_PROTOCOL | ZMQ_EVENT_HANDSHAKE_FAILED_AUTH,
+    HANDSHAKE_FAILURES = REFUSALS | ZMQ_EVENT_HANDSHAKE_FAILED_NO_DETAIL,
     WATCHED_EVENTS = HANDSHAKE_FAILURES | ZMQ_EVENT_HANDSHAKE_SUCCEEDED | ZMQ_EVENT_DISCONNECTED,
 };
 
@@ -41,7 +42,8 @@ static bool await_reply(const struct client *client, void *socket, void *monitor
 {
     double start_s = monotonic_s(), given_s = client->options.timeout_s;
     unsigned events = 0;
-    while (!(events & ZMQ_EVENT_HANDSHAKE_FAILED_AUTH)) {
+    /* A handshake that just breaks off may be a daemon that is restarting, so it is tried again. */
+    for (int broken = 0; broken < BROKEN_HANDSHAKES_MAX && !(events & REFUSALS);) {
         bool connected = events & ZMQ_EVENT_HANDSHAKE_SUCCEEDED;
         double usual_s = connected ? REPLY_TIMEOUT_S : CONNECT_TIMEOUT_S;
         double left_s = start_s + (given_s > 0 ? given_s : usual_s) - monotonic_s();
@@ -53,6 +55,7 @@ static bool await_reply(const struct client *client, void *socket, void *monitor
         if (items[0].revents)
             return true;
         unsigned event = connection_next_event(monitor);
+        broken += event == ZMQ_EVENT_HANDSHAKE_FAILED_NO_DETAIL;
         events = event == ZMQ_EVENT_HANDSHAKE_SUCCEEDED ? event : events | event;
     }
     return explain_silence(client, events, error);

@@ -8,6 +8,7 @@ import zmq
 
 from . import clients
 from .daemon import Daemon, descriptors, resident_mib
+from .endurance import overrun_ring
 from .verdict import Verdict
 
 REQUESTS, SUBSCRIBERS, ROUNDS = 10000, 100, 5
@@ -39,11 +40,14 @@ def run(daemon: Daemon, verdict: Verdict) -> None:
     print(f"Clients: one that never reads, and {ROUNDS} times {SUBSCRIBERS} that come and go and "
           f"{REQUESTS:,} malformed requests")
     pid = daemon.process.pid
-    daemon.request("status")
+    # The ring is part of the memory, but only once it has been full.
+    overrun_ring(daemon)
+    daemon.wait_status(lambda status: status["ring_fill"] < 0.05)
+    run_number = daemon.request("start")["run"]
     deaf = clients.subscribe(daemon.context, daemon.publish, queue=1)
     pipe, far_end = multiprocessing.Pipe()
     multiprocessing.Process(target=time_status, args=(daemon.control, far_end), daemon=True).start()
-    # The first round, and the time after it, fill the ring and every queue to their bounds.
+    # The first round, and the time after it, fill every queue to its bound.
     accepted = trouble(daemon, 0)
     time.sleep(3)
     memory_mib, files = resident_mib(pid), descriptors(pid)
@@ -54,7 +58,8 @@ def run(daemon: Daemon, verdict: Verdict) -> None:
     deaf.close()
     status = daemon.request("status")
     verdict.check("malformed requests not refused", accepted, 0, 0)
-    verdict.check("runs disturbed", status["run"] - 1 + (status["state"] != "acquiring"), 0, 0)
+    verdict.check("runs disturbed",
+                  status["run"] - run_number + (status["state"] != "acquiring"), 0, 0)
     verdict.check("records lost, and gaps", status["lost_records"] + status["gaps"], 0, 0)
     verdict.check("memory growth after the first round, MiB", growth_mib, -float("inf"), 2)
     verdict.check("descriptors gained", more_files, -float("inf"), 0)

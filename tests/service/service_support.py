@@ -1,0 +1,48 @@
+"""What the service tests share, the soak's troublemakers included."""
+import socket
+import struct
+import sys
+
+from support import ROOT, analyze, codes
+
+sys.path.append(str(ROOT))
+from tools.soak import clients  # noqa: E402,F401
+from tools.soak.daemon import descriptors, stall_thread  # noqa: E402,F401
+
+QUICK_FIT = {"density.method": "trig", "fit.components": 1}
+DIM = {"sim.mu": 0.005, **QUICK_FIT}
+
+
+def replay(path):
+    return analyze(path, QUICK_FIT, "--histogram")
+
+
+def ptu_header(path):
+    """(the integer tags, the number of whole records after them), without our own reader."""
+    data = path.read_bytes()
+    assert data.startswith(b"PQTTTR\0\0")
+    tags, at = {}, 16
+    while "Header_End" not in tags:
+        name, _, kind, value = struct.unpack_from("<32siIq", data, at)
+        tags[name.rstrip(b"\0").decode()] = value
+        at += 48 + (value if kind & 0xFFFF == 0xFFFF else 0)
+    return tags, (len(data) - at) // 4
+
+
+def keeps_counting(daemon):
+    before = daemon.status()
+    after = daemon.wait_status(lambda status: status["photons"] > before["photons"])
+    return after["state"] == "acquiring" and after["run"] == before["run"]
+
+
+def wait_warning(daemon, code):
+    status = daemon.wait_status(lambda status: code in codes(status))
+    return next(item["text"] for item in status["warnings"] if item["code"] == code)
+
+
+def free_tcp_endpoints():
+    with socket.socket() as one, socket.socket() as other:
+        for listener in one, other:
+            listener.bind(("127.0.0.1", 0))
+        return {"zmq.control": f"tcp://127.0.0.1:{one.getsockname()[1]}",
+                "zmq.publish": f"tcp://127.0.0.1:{other.getsockname()[1]}"}
