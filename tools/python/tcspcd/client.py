@@ -2,11 +2,10 @@
 import math
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 
 from .commands import Commands
 from .connection import DEFAULT_CONTROL, DEFAULT_PUBLISH, Connection, FilePath, decode
-from .errors import Error, Timeout
+from .errors import Timeout
 from .measurement import Measurement
 from .messages import Result, Status, parse
 
@@ -32,17 +31,26 @@ class Client(Commands):
     def __exit__(self, *exception: object) -> None:
         self.close()
 
+    @property
+    def timeout_s(self) -> float:
+        return self._connection.timeout_s
+
+    @timeout_s.setter
+    def timeout_s(self, timeout_s: float) -> None:
+        self._connection.set_timeout(timeout_s)
+
     def close(self) -> None:
         self._connection.close()
 
     def measure(self, precision: float | None = None, *, duration_s: float | None = None,
-                photons: int | None = None, channel: int | None = None,
+                photons: int | None = None, channel: int | None = None, record: str | None = None,
                 timeout_s: float | None = None, device_timeout_s: float = 10.0) -> Result:
         """Starts a new run, waits for the first condition met, and returns its final result.
 
-        `precision` is the relative error of the mean lifetime. Raises a MeasurementError if the
-        run ends in any other way, if the device stays lost for `device_timeout_s`, or after
-        `timeout_s`, which by default is ten minutes more than `duration_s`.
+        `precision` is the relative error of the mean lifetime. `record` names a file for the raw
+        records of just this run. Raises a MeasurementError if the run ends in any other way, if
+        the recording fails, if the device stays lost for `device_timeout_s`, or after `timeout_s`,
+        which by default is ten minutes more than `duration_s`.
         """
         if precision is None and duration_s is None and photons is None:
             raise ValueError("measure needs a precision, a duration_s or a number of photons")
@@ -50,7 +58,7 @@ class Client(Commands):
             timeout_s = (duration_s or 0) + MEASURE_TIMEOUT_S
         if not timeout_s > 0:
             raise ValueError("timeout_s must be a positive number of seconds")
-        measurement = Measurement(self, channel, precision, duration_s, photons)
+        measurement = Measurement(self, channel, precision, duration_s, photons, record)
         return measurement.finish(timeout_s, device_timeout_s)
 
     def results(self, channel: int | None = None, *,
@@ -61,12 +69,12 @@ class Client(Commands):
         daemon falls silent.
         """
         topic = "result." if channel is None else f"result.{channel:02d}"
-        silence_s = STATUS_INTERVAL_S + self._connection.timeout_s
         ended: set[tuple[int, int]] = set()
         with self._connection.subscribe([topic, "status"]) as socket:
             status = self.status()
             deadline_s = time.monotonic() + timeout_s
             while status.running:
+                silence_s = STATUS_INTERVAL_S + self.timeout_s
                 wait_s = min(silence_s, deadline_s - time.monotonic())
                 if wait_s <= 0:
                     raise Timeout(f"No result came in {timeout_s:g} s.")
@@ -88,25 +96,3 @@ class Client(Commands):
                 final = self.result(each.channel)
                 if final and final.run == status.run:
                     yield final
-
-    @contextmanager
-    def recording(self, name: str) -> Iterator[str]:
-        """Records while the block lasts, and gives the file's path on the daemon's computer.
-
-        Raises Error at the end if the recording broke off, say on a full disk.
-        """
-        path = self.start_recording(name)
-        try:
-            yield path
-        except BaseException:
-            with suppress(Error):
-                self._end_recording(name)
-            raise
-        self._end_recording(name)
-
-    def _end_recording(self, name: str) -> None:
-        status = self.status()
-        if status.recording is None or status.recording.name != name:
-            causes = [notice.text for notice in status.warnings if "record" in notice.code]
-            raise Error(" ".join([f"The recording {name} ended early.", *causes]))
-        self.stop_recording()

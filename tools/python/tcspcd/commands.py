@@ -56,7 +56,7 @@ class Commands:
         return str(self.request("set", key=key, value=value)["applies"])
 
     def start_recording(self, name: str) -> str:
-        """Returns the path of the file on the daemon's computer."""
+        """Until it is stopped or the run ends. Returns the path on the daemon's computer."""
         return str(self.request("record", name=name)["path"])
 
     def stop_recording(self) -> None:

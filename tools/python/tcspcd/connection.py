@@ -50,14 +50,17 @@ def _plain(value: Any) -> Any:
 class Connection:
     def __init__(self, control: str, publish: str, timeout_s: float,
                  server_key: FilePath | None, key: FilePath | None) -> None:
-        if not 0 < timeout_s < 1e6:
-            raise ValueError("timeout_s must be a positive number of seconds")
-        self.timeout_s = timeout_s
+        self.set_timeout(timeout_s)
         self._control = control
         self._publish = publish
         self._curve = _curve_options(server_key, key)
         self._lock = threading.Lock()
         self._socket: zmq.Socket[bytes] | None = self._connect(zmq.REQ, control)
+
+    def set_timeout(self, timeout_s: float) -> None:
+        if not 0 < timeout_s <= 1e6:
+            raise ValueError("timeout_s must be above 0 and at most 1e6 seconds")
+        self.timeout_s = timeout_s
 
     def close(self) -> None:
         if self._socket is not None:
@@ -95,6 +98,7 @@ class Connection:
     def _exchange(self, frame: bytes) -> bytes:
         if self._socket is None:
             self._socket = self._connect(zmq.REQ, self._control)
+        self._socket.rcvtimeo = self._socket.sndtimeo = round(self.timeout_s * 1000)
         try:
             self._socket.send(frame)
             return self._socket.recv()
@@ -108,7 +112,6 @@ class Connection:
             socket.ipv6 = "[" in endpoint
             for option, value in self._curve.items():
                 socket.set(option, value)
-            socket.rcvtimeo = socket.sndtimeo = round(self.timeout_s * 1000)
             socket.connect(endpoint)
         except zmq.ZMQError as error:
             socket.close()

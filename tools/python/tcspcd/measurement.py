@@ -4,8 +4,8 @@ import time
 from contextlib import suppress
 
 from .commands import Commands
-from .errors import (DeviceLost, Error, MeasurementError, MeasurementTimeout, NoReply,
-                     RunInterrupted)
+from .errors import (CommandError, DeviceLost, Error, MeasurementError, MeasurementTimeout,
+                     NoReply, RunInterrupted)
 from .messages import Result, Status
 
 POLL_S = 0.05
@@ -29,14 +29,23 @@ def _relative_error(result: Result | None) -> float:
 
 class Measurement:
     def __init__(self, daemon: Commands, channel: int | None, precision: float | None,
-                 duration_s: float | None, photons: int | None) -> None:
+                 duration_s: float | None, photons: int | None, record: str | None) -> None:
         self._daemon = daemon
         self._channel = channel
         self._precision = precision
         # Run numbers can repeat after a restart, so a run is known by the two together.
         self._daemon_started = daemon.status().started
-        self._run = daemon.start(precision=precision, duration_s=duration_s, photons=photons,
-                                 channel=channel)
+        self._recorded = record is not None
+        if record is not None:
+            daemon.stop()  # The file must hold nothing of the sample before.
+            daemon.start_recording(record)
+        try:
+            self._run = daemon.start(precision=precision, duration_s=duration_s, photons=photons,
+                                     channel=channel)
+        except (CommandError, ValueError):
+            if self._recorded:
+                daemon.stop_recording()
+            raise
 
     def finish(self, timeout_s: float, device_timeout_s: float) -> Result:
         try:
@@ -44,6 +53,9 @@ class Measurement:
         except KeyboardInterrupt:
             self._abandon()
             raise
+        if self._recorded:
+            self._daemon.stop_recording()  # Waits until the file is closed.
+            status = self._status()
         result = self._result()
         # A file can end, with the precision reached, before the daemon has looked at it.
         precise = self._precision is not None and _relative_error(result) <= self._precision
@@ -53,6 +65,8 @@ class Measurement:
                                 result)
         if result is None:
             raise self._failure(MeasurementError, "The channel counted no photons.", status, None)
+        if self._recorded and any(each.code == "recording-failed" for each in status.warnings):
+            raise self._failure(MeasurementError, "The recording is incomplete.", status, result)
         return result
 
     def _wait(self, timeout_s: float, device_timeout_s: float) -> Status:

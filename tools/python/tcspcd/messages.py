@@ -99,6 +99,8 @@ class Histogram:
     channel: int
     bin_ps: float
     period_ns: float | None
+    photons: int
+    quantiles_ns: list[float] | None
     counts: NDArray[np.uint64]
 
 
@@ -152,7 +154,6 @@ class Recording:
 class Status:
     instrument: str
     run: int
-    time: float
     state: str
     end_reason: str | None
     version: str
