@@ -1,0 +1,141 @@
+// The parts of docs/protocol.md and of dygraphs that the page uses, for tsc.
+type Maybe = number | null;
+
+interface Notice {
+  code: string;
+  text: string;
+}
+interface Grid {
+  t0_ns: number;
+  dt_ns: number;
+}
+interface Recording {
+  name: string;
+  path: string;
+  bytes: number;
+}
+
+interface Component {
+  tau_ns: number;
+  tau_err_ns: Maybe;
+  fraction: number;
+  amplitude: Maybe;
+  fixed: boolean;
+}
+
+interface Lifetime {
+  mean_ns: number;
+  mean_err_ns: Maybe;
+  amplitude_mean_ns: Maybe;
+  amplitude_mean_err_ns: Maybe;
+  uncorrected_mean_ns: Maybe;
+  chi2_reduced: Maybe;
+  background_fraction: Maybe;
+  components: Component[];
+}
+
+interface Curves extends Grid {
+  counts: Maybe[];
+  fit: Maybe[] | null;
+  residuals: Maybe[] | null;
+  irf: Maybe[] | null;
+}
+
+interface Density extends Grid {
+  method: string;
+  values: Maybe[];
+  lower: Maybe[] | null;
+  upper: Maybe[] | null;
+}
+
+interface Result {
+  run: number;
+  time: number;
+  channel: number;
+  final: boolean;
+  photons: number;
+  duration_s: Maybe;
+  mu: Maybe;
+  pileup: { model: string; dead_time_ns: Maybe; reason: string };
+  irf: { model: string; fwhm_ns: Maybe };
+  lifetime: Lifetime | null;
+  curves: Curves | null;
+  density: Density | null;
+  phasor: { g: number; s: number; frequency_mhz: number } | null;
+  warnings: Notice[];
+}
+
+interface Status {
+  instrument: string;
+  run: number;
+  time: number;
+  version: string;
+  started: number;
+  state: string;
+  end_reason: string | null;
+  source: { driver: string; device: string | null; period_ns: Maybe };
+  cycles: Maybe;
+  duration_s: Maybe;
+  lost_records: number;
+  gaps: number;
+  sync_rate_hz: Maybe;
+  channels: { channel: number; photons: number; rate_hz: Maybe; irf: string | null }[];
+  recording: Recording | null;
+  warnings: Notice[];
+}
+
+interface Reply {
+  ok: boolean;
+  error: Notice;
+  run: number;
+  path: string;
+  photons: number;
+}
+
+/** What tcspc-web answers at /state. */
+interface State {
+  read_only: boolean;
+  status: Status | null;
+  channel: Maybe;
+  result_tag: string;
+  result?: Result | null;
+}
+
+/** What the page shows. Without a status, `problem` says why. */
+interface View {
+  status: Status | null;
+  result: Result | null;
+  resultTag: string;
+  channel: Maybe;
+  readOnly: boolean;
+  problem: string;
+}
+
+type Span = [number, number];
+/** A value, or the lower edge, value and upper edge of a band. */
+type Cell = Maybe | number[];
+type Row = [number, ...Cell[]];
+type Ticker = (low: number, high: number, pixels: number) => { v: number; label: string }[];
+
+interface ChartSpec {
+  series: Record<string, object>;
+  /** The y range for the rows in view. */
+  range: (rows: Row[]) => Span;
+  xText: (x: number) => string;
+  empty: string;
+  xTicks?: Ticker;
+  yTicks?: Ticker;
+  log?: boolean;
+  band?: boolean;
+  /** The chart below carries the x axis. */
+  stacked?: boolean;
+}
+
+declare class Dygraph {
+  static PLUGINS: object[];
+  static Plugins: Record<string, object>;
+  constructor(container: HTMLElement, rows: Row[], options: object);
+  updateOptions(options: object): void;
+  resize(): void;
+  toDataXCoord(x_px: number): number;
+}
