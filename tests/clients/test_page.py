@@ -1,0 +1,158 @@
+"""The page in Chromium, against a real daemon."""
+import signal
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+from selenium.webdriver import ActionChains
+from selenium.webdriver.support.select import Select
+
+from browser import Browser
+from web_support import BRIGHT, Web
+
+# Nothing in the browser is sanitized, and test_web_server.py covers tcspc-web.
+pytestmark = pytest.mark.unsanitized
+
+HAS_LIFETIME = "parseFloat(document.querySelector('#lifetime').innerText) > 0"
+DRAWN = "document.querySelectorAll('.plot:not(.empty)').length"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = Browser()
+    yield chromium
+    chromium.driver.quit()
+
+
+@contextmanager
+def showing(browser, daemon, **options):
+    with Web(daemon, **options) as web:
+        browser.open(web.origin)
+        try:
+            yield web
+        finally:
+            errors = browser.errors()
+            browser.driver.get("about:blank")
+        assert errors == []
+
+
+def test_numbers_update_buttons_work_and_a_restart_is_survived(browser, start_daemon, tmp_path):
+    daemon = start_daemon({**BRIGHT, "record.dir": tmp_path})
+    with showing(browser, daemon):
+        browser.wait_for(f"{HAS_LIFETIME} && {DRAWN} === 5")
+        note = browser.text("#lifetime-note")
+        browser.wait_for(f"document.querySelector('#lifetime-note').innerText !== {note!r}")
+        assert browser.text("#state") == "Live"
+        assert float(browser.text("#lifetime")) == pytest.approx(2.5, rel=0.03)
+        assert float(browser.text("#uncorrected").split()[0]) < 2
+        assert browser.text("#rate-unit") == "Mcps"
+
+        daemon.ok("set", key="estimator.interval_ms", value=60000)
+        browser.wait_text("#lifetime-note", "Not live")
+        daemon.ok("set", key="estimator.interval_ms", value=200)
+
+        browser.find("#name").send_keys("well-A1")
+        browser.press("record")
+        browser.wait_text("#details", "well-A1")
+        browser.press("record")
+        browser.wait_text("#reply", "Saved")
+        assert (tmp_path / "well-A1.ptu").read_bytes().startswith(b"PQTTTR")
+        browser.wait_for("!document.querySelector('#name').disabled")
+        browser.press("record")  # The name is taken now.
+        browser.wait_for("document.querySelector('#reply.bad')")
+
+        browser.press("stop")
+        browser.wait_text("#state", "Stopped")
+        run = daemon.status()["run"]
+        browser.press("clear")
+        browser.wait_text("#lifetime", "—")
+        assert daemon.status()["photons"] == 0
+
+        daemon.ok("set", key="sim.law", value="none")
+        browser.press("start")
+        browser.wait_text("#details", f"Run {run + 1}")
+        daemon.wait_status(lambda status: status["photons"] > 50000)
+        browser.press("capture-irf")
+        browser.wait_text("#reply", "Captured")
+        daemon.ok("set", key="sim.law", value="exponential")
+        Select(browser.find("#goal")).select_by_visible_text("to ±0.5 %")
+        browser.press("start")
+        browser.wait_text("#state", "precision reached")
+        browser.wait_text("#details", "captured")
+        browser.press("forget-irf")
+        daemon.wait_status(lambda status: status["channels"][0]["irf"] is None)
+
+        daemon.end(signal.SIGKILL)
+        browser.wait_text("#alarm", "No connection to the daemon")
+        assert [browser.text(each) for each in ("#lifetime", "#uncorrected", "#rate")] == ["—"] * 3
+        assert browser.evaluate("document.querySelector('.of-result .plot:not(.empty)')") is None
+        assert not browser.find("#start").is_enabled()
+        daemon.launch()
+        browser.wait_for(HAS_LIFETIME)
+        assert not browser.find("#alarm").is_displayed()
+
+
+def test_channels_zoom_downloads_and_a_narrow_screen(browser, start_daemon, tmp_path):
+    name = "<img src=x><b>bench</b> &amp;"
+    daemon = start_daemon({"sim.photons": 400000, "sim.channels": 2, "source.speed": "max",
+                           "sim.channel_tau_scales": "1,0.5", "instrument.name": name})
+    daemon.wait_state("finished")
+    result = daemon.ok("result", channel=1)["result"]
+    with showing(browser, daemon):
+        browser.wait_for(HAS_LIFETIME)
+        assert browser.text("#instrument") == name
+        assert result["warnings"][0]["text"] in browser.text("#warnings")
+        Select(browser.find("#channel")).select_by_value("1")
+        browser.wait_for("parseFloat(document.querySelector('#lifetime').innerText) < 2")
+        lifetime = result["lifetime"]
+        assert float(browser.text("#lifetime")) == pytest.approx(
+            lifetime["mean_ns"], abs=lifetime["mean_err_ns"] / 5)
+        assert float(browser.text("#lifetime-error").split()[1]) == pytest.approx(
+            lifetime["mean_err_ns"], rel=0.2)
+        assert browser.evaluate("document.querySelector('#phasor-point').cx.baseVal.value") == (
+            pytest.approx(300 * result["phasor"]["g"]))
+
+        whole = browser.text("#residuals .plot")
+        plot = browser.find("#decay .plot")
+        ActionChains(browser.driver).drag_and_drop_by_offset(plot, 90, 0).perform()
+        assert browser.text("#residuals .plot") != whole
+        browser.press("decay-unzoom")
+        assert browser.text("#residuals .plot") == whole
+
+        def table(button):
+            return np.genfromtxt(browser.download(button, tmp_path), delimiter=",", names=True)
+
+        curves, decay = result["curves"], table("decay")
+        assert list(decay["counts"]) == curves["counts"]
+        np.testing.assert_array_equal(decay["fit"], np.array(curves["fit"], dtype=float))
+        assert decay["time_ns"][7] == pytest.approx(curves["t0_ns"] + 7 * curves["dt_ns"])
+        assert list(table("density")["upper_per_ns"]) == result["density"]["upper"]
+        assert table("trend")["lifetime_ns"] == lifetime["mean_ns"]
+
+        browser.resize(360, 700)
+        browser.wait_for("document.querySelector('#decay canvas').offsetWidth < 360")
+        assert browser.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_a_flat_signal_shows_no_lifetime_and_a_public_page_no_buttons(browser, start_daemon):
+    daemon = start_daemon({"sim.mu": 0, "sim.dark_hz": 1e5, "sim.photons": 50000,
+                           "source.speed": "max"})
+    daemon.wait_state("finished")
+    warning, = [each for each in daemon.ok("result")["result"]["warnings"]
+                if each["code"] == "no-decay"]
+    with showing(browser, daemon, listen="0.0.0.0:0"):
+        browser.wait_text("#warnings", warning["text"])
+        assert browser.text("#lifetime") == "—"
+        assert browser.find("#read-only").is_displayed()
+        assert not browser.find("#start").is_displayed()
+
+
+def test_numbers_are_rounded_as_a_laboratory_would(browser, start_daemon):
+    with showing(browser, start_daemon({"sim.photons": 10})):
+        found = browser.evaluate("""import("./format.js").then((format) => [
+            format.withError(2.54123, 0.00712), format.withError(2.54123, 0.0123),
+            format.withError(1234.5, 56.7), format.withError(2.54123, null),
+            format.scaled(999999), format.scaled(12), format.scaled(0.25), format.scaled(9.87e6),
+            format.duration(3725)])""")
+    assert found == [["2.541", "± 0.007"], ["2.541", "± 0.012"], ["1235", "± 57"], ["2.541", ""],
+                     ["1.00", "M"], ["12", ""], ["0.250", ""], ["9.87", "M"], "1 h 2 min"]
