@@ -28,7 +28,7 @@ const struct option_spec file_options[] = {
     {"source.sync_divider", "auto", WHOLE(source.file.sync_divider, 1, 1e6), .keyword = "auto",
      .effect = EFFECT_NEXT_RUN, .help = "Laser pulses per sync record in T2 data."},
     {"source.tick_ps", "auto", REAL(source.file.tick_ps, 1e-3, 1e9), .keyword = "auto",
-     .effect = EFFECT_NEXT_RUN, .help = "Time step of bare T2 records."},
+     .effect = EFFECT_NEXT_RUN, .help = "Time step of T2 records that come without one."},
     {"irf.file", "", PATH(irf_file.path), .help = "The measured IRF, in any format that is read."},
     {"irf.format", "auto", WORD(irf_file.format, formats),
      .help = "As `source.format`, for the IRF."},

@@ -1,6 +1,8 @@
 /* Which file to read, and what it may not state itself. NAN and "" mean not given. */
 #pragma once
 
+#include <stdbool.h>
+
 #include "common/values.h"
 
 struct file_config {
@@ -10,6 +12,8 @@ struct file_config {
     double bin_ps;
     /* For a file that states none while `bin_ps` is not given: an IRF takes the sample's. */
     double fallback_bin_ps;
+    /* An IRF whose sample is a list of arrival times may be one too. */
+    bool beside_arrivals;
     double period_ns;
     double tick_ps; /* T2 */
     double sync_divider;

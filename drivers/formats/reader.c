@@ -4,6 +4,7 @@
 #include <math.h>
 #include <stdarg.h>
 #include <string.h>
+#include <sys/stat.h>
 
 #include "common/memory.h"
 #include "common/text.h"
@@ -87,7 +88,7 @@ bool reader_settle_bin(struct reader *reader, double *bin_ps, const char *if_unk
     if (config->bin_ps > 0)
         *bin_ps = config->bin_ps;
     else if (!is_plausible_time(*bin_ps))
-        *bin_ps = config->fallback_bin_ps;
+        *bin_ps = config->beside_arrivals ? 0 : config->fallback_bin_ps;
     return *bin_ps > 0 ||
            reader_refuse(reader, "no-bin-width", "the bin width is unknown, as %s; set %s.bin_ps",
                          if_unknown, config->section);
@@ -135,20 +136,20 @@ static const struct format *format_by_content(struct input *input)
     return spc_recognises(bytes, size) ? format_by_name("spc") : NULL;
 }
 
-static const struct format *choose_format(const struct file_config *config, struct input *input)
+static const struct format *choose_format(const char *name, struct input *input)
 {
-    if (strcmp(config->format, "auto") == 0)
+    if (strcmp(name, "auto") == 0)
         return format_by_content(input);
     /* A record layout may also be meant for a PTU file whose type is unknown. */
-    if (record_format_by_name(config->format))
+    if (record_format_by_name(name))
         return has_magic(input, format_by_name("ptu")) ? format_by_name("ptu") : &bare_records;
-    return format_by_name(config->format);
+    return format_by_name(name);
 }
 
-static bool open_format(struct reader *reader)
+static bool open_format(struct reader *reader, const char *name)
 {
     const struct file_config *config = reader->config;
-    const struct format *format = choose_format(config, &reader->input);
+    const struct format *format = choose_format(name, &reader->input);
     if (input_left(&reader->input) == 0)
         return reader_refuse(reader, "no-data", "it is empty");
     if (!format)
@@ -168,14 +169,31 @@ static bool open_format(struct reader *reader)
     return true;
 }
 
-struct reader *reader_open(const struct file_config *config, struct driver_report *report)
+static struct reader *open_as(const char *name, const struct file_config *config,
+                              struct driver_report *report)
 {
     struct reader *reader = allocate(1, sizeof *reader);
     reader->config = config;
-    if (input_open(&reader->input, config->path, report) && open_format(reader))
+    if (input_open(&reader->input, config->path, report) && open_format(reader, name))
         return reader;
     reader_close(reader);
     return NULL;
+}
+
+struct reader *reader_open(const struct file_config *config, struct driver_report *report)
+{
+    bool may_be_arrivals = config->beside_arrivals && strcmp(config->format, "auto") == 0;
+    struct driver_report second = *report;
+    struct reader *reader = open_as(config->format, config, report);
+    struct stat status;
+    if (reader || !may_be_arrivals || stat(config->path, &status) != 0 || !S_ISREG(status.st_mode))
+        return reader;
+    reader = open_as("arrivals", config, &second);
+    if (reader) {
+        *report = second;
+        reader->input.report = report;
+    }
+    return reader;
 }
 
 void reader_close(struct reader *reader)

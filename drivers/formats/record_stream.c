@@ -29,7 +29,7 @@ static bool settle_t2(struct reader *reader)
 {
     const struct file_config *config = reader->config;
     struct stream_info *info = &reader->info;
-    if (config->tick_ps > 0)
+    if (!is_plausible_time(info->tick_ns))
         info->tick_ns = config->tick_ps / 1e3;
     if (!is_plausible_time(info->tick_ns))
         return reader_refuse(reader, "no-time-step",

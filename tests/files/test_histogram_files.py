@@ -107,10 +107,10 @@ def irf_records():
     (lambda: table(irf_counts(64, 60), 64), {}),
     (lambda: build.rows("{c}", irf_counts(25)), {"source.bin_ps": 25}),
     (lambda: build.rows("{c}", irf_counts(10)), {"irf.bin_ps": 10}),
-    (lambda: table([count - 1 for count in irf_counts(25)], 25), {}),
+    (lambda: table([(count - 1) / 2500 for count in irf_counts(25)], 25), {}),
     (lambda: build.phu([SAMPLE, irf_counts(16)], [25, 16]), {"irf.channel": 1}),
     (lambda: build.ptu(irf_records()), {})],
-    ids="shorter finer coarser-longer bare own-bins subtracted phu ptu".split())
+    ids="shorter finer coarser-longer bare own-bins scaled phu ptu".split())
 def test_any_format_serves_as_the_irf(tmp_path, make, settings):
     report = analyze(save(tmp_path, table(SAMPLE, 25)), {"fit.components": 1, **settings},
                      "--irf", save(tmp_path, make(), "irf"))

@@ -25,6 +25,7 @@ struct arrivals {
     struct reader *reader;
     size_t line;
     uint64_t count;
+    bool has_fraction;
     uint64_t first_fs[FIRST_TIMES]; /* held back until they have shown their step */
     uint64_t width_fs;
     struct curve *curve;
@@ -86,6 +87,7 @@ static bool add_time(struct arrivals *list, double time_ns)
                              "line %zu: an arrival time must lie between 0 and %g ns, not at %g",
                              list->line, LATEST_NS, time_ns);
     list->count++;
+    list->has_fraction |= time_ns != floor(time_ns);
     if (list->reader->config->bin_ps > 0)
         return count_in_given_bins(list, time_ns);
     uint64_t time_fs = (uint64_t)llround(time_ns * FS_PER_NS);
@@ -179,6 +181,8 @@ bool arrivals_open(struct reader *reader)
     list.curve->counts = allocate(room, sizeof *list.curve->counts);
     if (!read_times(&list))
         return false;
+    if (!list.has_fraction && strcmp(reader->config->format, "arrivals") != 0)
+        return reader_refuse(reader, "unknown-format", "whole numbers may as well be counts");
     finish(&list, room);
     return true;
 }
