@@ -27,8 +27,7 @@ const struct option_spec density_options[] = {
      .keyword = "auto",
      .help = "Fixes the cut-off m of `sinc`, which keeps angular frequencies up to pi times m."},
     {"pileup.law", "poisson", CHOICE(estimate.pileup.law.kind, photon_laws),
-     .help = "Law of the number of photons in a pulse, for the density under first-photon "
-             "pile-up. The lifetime fit always takes it as Poisson."},
+     .help = "Law of the number of photons in a pulse, under first-photon pile-up."},
     {"pileup.probabilities", "", LIST(estimate.pileup.law.probabilities, 0, 1),
      .help = "For `pileup.law=table`: the probabilities of 0, 1, 2, ... photons in a pulse."},
     {0},

@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "common/memory.h"
-#include "daemon/estimate/density/symmetric.h"
+#include "daemon/estimate/density/vectors.h"
 
 enum {
     GAUSSIAN_CELLS = 512,
@@ -155,7 +155,7 @@ void blur_build(struct blur *blur, const struct merged *groups, const struct res
         nonzero_range(blur->column[k], groups->count, &blur->first[k], &blur->end[k]);
 }
 
-void blur_apply(const struct blur *blur, const double *density, double *restrict shares)
+VECTORISED void blur_apply(const struct blur *blur, const double *density, double *restrict shares)
 {
     memset(shares, 0, MERGED_MAX * sizeof *shares);
     for (size_t k = 0; k < NODES; k++)

@@ -10,6 +10,7 @@
 
 /* The grid of `smooth` ends where this share of the mean lifetime is left. */
 static const double MEAN_LEFT_OUT = 1e-3;
+static const double DECAY_REACH = 16; /* lifetimes */
 /* Bounds the work that `density.end_ns` can ask of a projection. */
 static const double PROJECTION_BINS_MAX = 1 << 20;
 
@@ -150,6 +151,15 @@ static double *project_on_grid(const struct sample *sample, const struct observa
     return values;
 }
 
+/* A measured response's faint tail can draw the sample out far beyond the decay. */
+static size_t decay_bins(const struct sample *sample, const struct observation *o, bool deconvolved)
+{
+    double reach = ceil(DECAY_REACH * o->longest_lifetime_ns / sample->bin_ns);
+    bool known =
+        deconvolved && o->response.model == IRF_MEASURED && !o->from_arrivals && !o->poor_fit;
+    return known && reach < (double)sample->bins ? (size_t)reach : sample->bins;
+}
+
 static bool estimate_projection(struct density_estimator *estimator,
                                 const struct density_config *config, const struct observation *o,
                                 struct density *density)
@@ -168,7 +178,7 @@ static bool estimate_projection(struct density_estimator *estimator,
     if (!isnan(config->end_ns))
         bins = (config->end_ns - start_ns) / sample.bin_ns;
     else if (!estimator->selected)
-        bins = (double)fourier_size(sample.bins);
+        bins = (double)fourier_size(decay_bins(&sample, o, sinc));
     kept->span_ns = fmin(fmax(1, round(bins)), PROJECTION_BINS_MAX) * sample.bin_ns;
 
     double *values = project_on_grid(&sample, o, config, kept, &estimator->values);
@@ -185,6 +195,31 @@ static bool all_finite(const struct density *density)
     for (size_t k = 0; k < density->points; k++)
         sum += density->values[k] + (density->upper ? density->upper[k] : 0);
     return isfinite(sum);
+}
+
+static void add_warnings(const struct density_estimator *estimator,
+                         const struct observation *observation, struct notices *warnings)
+{
+    enum density_method method = estimator->method;
+    if (estimator->origin.assumed)
+        notices_add(warnings, "density-delay-assumed",
+                    "The counts rise more slowly than the IRF, so they cannot show when the pulse "
+                    "came. The density takes the IRF as not shifted; set irf.shift_ns if it is.");
+    if (estimator->head_missing)
+        notices_add(warnings, "density-extrapolated",
+                    "The bins in use begin after the pulse, so the density's beginning is an "
+                    "extrapolation. Include the rise of the decay to measure it.");
+    if (estimator->origin.blurred)
+        notices_add(
+            warnings, "density-blurred",
+            "The rise is slow and no fitted Gaussian describes it, so the IRF is left in "
+            "the density and lifetimes count from the middle of the rise. Measure the IRF.");
+    else if (method != DENSITY_SMOOTH && method != DENSITY_SINC &&
+             observation->response.model != IRF_NONE)
+        notices_add(warnings, "density-blurred",
+                    "The method `%s` leaves the IRF in the density. Set density.method to `smooth` "
+                    "or `sinc` to remove it, or irf.model=none if there is none.",
+                    density_method_names[method]);
 }
 
 void density_estimate(struct density_estimator *estimator, const struct density_config *config,
@@ -213,18 +248,5 @@ void density_estimate(struct density_estimator *estimator, const struct density_
     }
     density->model = estimator->projection.model;
     density->t0_ns -= estimator->origin.early_ns;
-    if (estimator->origin.assumed)
-        notices_add(warnings, "density-delay-assumed",
-                    "The counts rise more slowly than the IRF, so they cannot show when the pulse "
-                    "came. The density takes the IRF as not shifted; set irf.shift_ns if it is.");
-    if (estimator->head_missing)
-        notices_add(warnings, "density-extrapolated",
-                    "The bins in use begin after the pulse, so the density's beginning is an "
-                    "extrapolation. Include the rise of the decay to measure it.");
-    if (method != DENSITY_SMOOTH && method != DENSITY_SINC &&
-        observation->response.model != IRF_NONE)
-        notices_add(warnings, "density-blurred",
-                    "The method `%s` leaves the IRF in the density. Set density.method to `smooth` "
-                    "or `sinc` to remove it, or irf.model=none if there is none.",
-                    density_method_names[method]);
+    add_warnings(estimator, observation, warnings);
 }

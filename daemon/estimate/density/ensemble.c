@@ -7,10 +7,27 @@
 
 enum {
     STEPS_MAX = 30,
-    FALLS_MAX = 3,
+    FALLS_MAX = 3, /* of the evidence in a row end a search */
     PAIRS_FITTED = 3,
 };
-static const double SMOOTHING_MIN = 1e-7;
+static const double SMOOTHING_STEP = 10;
+static const double SMOOTHING_MIN = 1e-8;
+/* These three are in units of log evidence. A plain fit stands for all very stiff ones. */
+static const double TOLERANCE = 0.1;
+static const double PLAIN_BONUS = 1;
+static const double BENDING_MIN = 0.5;
+static const double WEIGHT_MIN = 0.01; /* beside the best member's */
+
+static const struct {
+    double offset; /* in time scales */
+    size_t size;
+    double log_share, photon_share, locality;
+} LAYOUTS[FAMILIES] = {
+    [FAMILY_POWER] = {1e-3, 24, 0.6, 0.3, 0},
+    [FAMILY_DECAY] = {0.5, 32, 0.5, 0.4, 0},
+    [FAMILY_FREE] = {3, SPLINE_SIZE_MAX, 0.2, 0.7, 1},
+    [FAMILY_HUMP] = {8, 24, 0.1, 0.7, 1},
+};
 
 /* The terms of a model: each one's family, and whether its power is free. */
 struct recipe {
@@ -63,7 +80,7 @@ static void fit_and_admit(const struct search *search, struct scored_model *fit,
 {
     struct ensemble *ensemble = search->ensemble;
     double rival = ensemble->count > 0 ? ensemble->members[0].evidence : -INFINITY;
-    scoring_run(search->scoring, search->problem, fit, STEPS_MAX, 0.02, rival);
+    scoring_run(search->scoring, search->problem, fit, STEPS_MAX, TOLERANCE, rival);
     admit(ensemble, fit, bonus);
 }
 
@@ -75,7 +92,7 @@ static struct scored_model fit_plain(const struct search *search, const struct o
     model_begin(&fit.model, &search->problem->blur, outlines, count);
     fit.model.smoothing = 10 * search->photons;
     scoring_begin(search->scoring, search->problem, &fit.model);
-    fit_and_admit(search, &fit, count == 1 ? 1 : 1);
+    fit_and_admit(search, &fit, PLAIN_BONUS);
     return fit;
 }
 
@@ -89,12 +106,12 @@ static void loosen(const struct search *search, struct scored_model fit)
     fit.model.smoothing = search->photons / 10;
     while (isfinite(fit.evidence) && falls < FALLS_MAX &&
            fit.model.smoothing > SMOOTHING_MIN * fit.model.dispersion) {
-        fit.model.smoothing /= 6;
+        fit.model.smoothing /= SMOOTHING_STEP;
         /* A fit that can hardly bend is the plain one again. */
         if (!bent) {
             struct scored_model probe = fit;
             scoring_run(search->scoring, search->problem, &probe, 0, 0, 0);
-            bent = probe.complexity > plain_complexity + 0.5;
+            bent = probe.complexity > plain_complexity + BENDING_MIN;
         }
         if (!bent)
             continue;
@@ -155,7 +172,7 @@ static void weigh(struct ensemble *ensemble)
     double sum = 0;
     for (size_t m = 0; m < ensemble->count; m++) {
         ensemble->weights[m] = exp(ensemble->members[m].evidence - ensemble->members[0].evidence);
-        if (ensemble->weights[m] < 0.005)
+        if (ensemble->weights[m] < WEIGHT_MIN)
             ensemble->count = m;
         else
             sum += ensemble->weights[m];
@@ -167,22 +184,12 @@ static void weigh(struct ensemble *ensemble)
 void ensemble_select(struct ensemble *ensemble, const struct problem *problem,
                      const struct spacing *knots, double scale_ns, struct scoring *scoring)
 {
-    const struct {
-        double offset; /* in time scales */
-        size_t size;
-        double log_share, photon_share, locality;
-    } layouts[FAMILIES] = {
-        [FAMILY_POWER] = {1e-3, 24, 0.6, 0.3, 0},
-        [FAMILY_DECAY] = {0.3, 32, 0.5, 0.4, 0},
-        [FAMILY_FREE] = {1, 52, 0.2, 0.7, 1},
-        [FAMILY_HUMP] = {8, 24, 0.1, 0.7, 1},
-    };
     for (size_t f = 0; f < FAMILIES; f++) {
         struct spacing spacing = *knots;
-        spacing.offset_ns = layouts[f].offset * scale_ns;
-        spacing.log_share = layouts[f].log_share;
-        spacing.photon_share = layouts[f].photon_share;
-        spline_build(&ensemble->splines[f], &spacing, layouts[f].size, layouts[f].locality,
+        spacing.offset_ns = LAYOUTS[f].offset * scale_ns;
+        spacing.log_share = LAYOUTS[f].log_share;
+        spacing.photon_share = LAYOUTS[f].photon_share;
+        spline_build(&ensemble->splines[f], &spacing, LAYOUTS[f].size, LAYOUTS[f].locality,
                      problem->blur.t_ns);
     }
 
@@ -195,7 +202,8 @@ void ensemble_select(struct ensemble *ensemble, const struct problem *problem,
         outlines_of(&SINGLES[r], ensemble, scale_ns, outlines);
         loosen(&search, fit_plain(&search, outlines, SINGLES[r].count));
     }
-    if (1 && ensemble->count > 0 && ensemble->members[0].model.smoothing < search.photons)
+    /* Only what made a spline bend can be two things. */
+    if (ensemble->count > 0 && ensemble->members[0].model.smoothing < search.photons)
         try_pairs(&search, scale_ns);
     weigh(ensemble);
 }

@@ -11,6 +11,7 @@ enum {
 /* A decay is within this factor of its height as soon as the pulse has passed. */
 static const double LATER_RISE = 1.3;
 static const double EARLY_SHARE = 0.1; /* of the photons; no response's foot holds as many */
+static const double WIDE_SHARE = 0.2;  /* of the mean lifetime */
 static const double FOOT_HEIGHT = 0.002;
 
 static struct tally between(const struct observation *o, double from, double to)
@@ -73,13 +74,19 @@ static double foot_of_rise(const struct observation *o, double middle)
 struct origin origin_find(const struct observation *o)
 {
     double delay_ns = o->response.delay_ns;
+    if (o->response.model == IRF_GAUSSIAN && o->width_fitted) {
+        /* Removing a wide Gaussian that does not even fit would leave only artefacts. */
+        double sigma_ns = o->response.sigma_ns;
+        bool blurred = o->poor_fit && sigma_ns > WIDE_SHARE * o->mean_lifetime_ns;
+        return (struct origin){.blurred = blurred, .early_ns = blurred ? 4 * sigma_ns : 0};
+    }
     if (o->from_arrivals || !(delay_ns > 0) || o->response.model == IRF_GAUSSIAN)
         return (struct origin){0};
     if (o->response.model != IRF_NONE)
         return (struct origin){.assumed = o->delay_fitted && unlike_a_decay(o)};
     double early_ns = delay_ns - foot_of_rise(o, delay_ns / o->bin_ns) * o->bin_ns;
     /* A rise that starts at the sync and is slow beside the decay is no instrument's. */
-    if (early_ns > 0.6 * delay_ns && !(early_ns < 0.2 * o->mean_lifetime_ns))
+    if (early_ns > 0.6 * delay_ns && !(early_ns < WIDE_SHARE * o->mean_lifetime_ns))
         return (struct origin){.assumed = true};
     return (struct origin){.early_ns = early_ns};
 }
@@ -88,5 +95,6 @@ struct observation origin_apply(struct origin origin, const struct observation *
 {
     struct observation moved = *observation;
     moved.response.delay_ns = origin.assumed ? 0 : moved.response.delay_ns - origin.early_ns;
+    moved.response.model = origin.blurred ? IRF_NONE : moved.response.model;
     return moved;
 }

@@ -6,6 +6,7 @@
 
 struct origin {
     bool assumed;    /* the data cannot show the response's delay, so it is taken as 0 */
+    bool blurred;    /* the fitted Gaussian is the density's own rise, and is left in */
     double early_ns; /* with no response: how long before the excitation the counts begin to rise */
 };
 

@@ -12,7 +12,6 @@ enum {
 };
 static const double TAIL_LIFETIMES = 10;  /* how far the tail is extrapolated */
 static const double TAIL_WINDOWS_MAX = 8; /* its longest lifetime */
-static const double TAIL_MEANS_MAX = 10;
 
 /* The trusted bins in order of their time since the pulse's onset. */
 struct window {
@@ -99,12 +98,12 @@ struct tail {
     double level, lifetime_bins;
 };
 
-static struct tail tail_fit(const struct window *w, double background, double mean_lifetime_bins)
+static struct tail tail_fit(const struct window *w, double background, double longest_bins)
 {
     size_t span = (w->end - w->begin) / 5;
     struct tally early = tally(w, w->end - 2 * span, w->end - span);
     struct tally late = tally(w, w->end - span, w->end);
-    struct tail tail = {0, mean_lifetime_bins};
+    struct tail tail = {0, longest_bins};
     if (!tally_stands_out(late, background) || !(early.exposure > 0))
         return tail;
     double late_rate = late.counts / late.exposure - background;
@@ -112,11 +111,10 @@ static struct tail tail_fit(const struct window *w, double background, double me
     double fall_error = M_SQRT2 * sqrt(late.counts) / (late.exposure * late_rate);
     if (fall > SIGNIFICANT * fall_error)
         tail.lifetime_bins = (double)span / fall;
-    else if (!(mean_lifetime_bins > 0))
+    else if (!(longest_bins > 0))
         return tail;
     /* A nearly flat floor long after the decay is the instrument's, not the sample's. */
-    if (tail.lifetime_bins > fmax((double)w->bins / 2, TAIL_MEANS_MAX * mean_lifetime_bins) &&
-        mean_lifetime_bins > 0)
+    if (tail.lifetime_bins > (double)w->bins / 2 && tail.lifetime_bins > 3 * longest_bins)
         return tail;
     tail.lifetime_bins = fmin(tail.lifetime_bins, TAIL_WINDOWS_MAX * (double)w->bins);
     double spans = (double)span / tail.lifetime_bins;
@@ -202,7 +200,7 @@ static void sample_fill(struct sample *sample, const struct observation *o, cons
     sample->head_missing = (double)w->begin > pulse_bin + 1;
     sample->seen_ns = (double)(sample->bins < w->end ? sample->bins : w->end) * o->bin_ns;
     if (sample->bins == w->bins && !o->from_arrivals) {
-        struct tail tail = tail_fit(w, sample->background, o->mean_lifetime_ns / o->bin_ns);
+        struct tail tail = tail_fit(w, sample->background, o->longest_lifetime_ns / o->bin_ns);
         if (tail.level > 0)
             unwrap(sample, w, tail);
     }

@@ -35,8 +35,8 @@ static void evaluate(struct scoring *s, const struct problem *problem, const str
 }
 
 /* Adds the derivatives of the blur's shares by a term's parameters. */
-static void term_jacobian(struct scoring *s, const struct blur *blur, const struct term *term,
-                          const double *density)
+VECTORISED static void term_jacobian(struct scoring *s, const struct blur *blur,
+                                     const struct term *term, const double *density)
 {
     for (size_t k = 0; k < NODES; k++) {
         if (density[k] < 1e-12 * s->density.sum[k])
@@ -59,7 +59,7 @@ static void term_jacobian(struct scoring *s, const struct blur *blur, const stru
 }
 
 /* The Jacobian times itself. Its rows are often 0 at both ends. */
-static void information_fill(struct scoring *s, size_t count, size_t groups)
+VECTORISED static void information_fill(struct scoring *s, size_t count, size_t groups)
 {
     size_t first[SYMMETRIC_MAX];
     size_t end[SYMMETRIC_MAX];

@@ -175,7 +175,7 @@ void smooth_select(struct smooth *smooth, const struct observation *o, const str
     place_nodes(problem, &lifetimes);
 
     /* Knots much closer than the response is wide could only make ripples that no data show. */
-    photon_measure_limit(&photons, SPLINE_SIZE_MAX, 1 * sample->pulse.width_ns);
+    photon_measure_limit(&photons, SPLINE_SIZE_MAX, sample->pulse.width_ns);
     select_models(smooth, o, sample, &lifetimes);
 }
 

@@ -11,7 +11,7 @@ static void penalty_fill(struct spline *spline, gsl_bspline_workspace *basis, do
         place[j] = gsl_bspline_greville_abscissa(j, basis);
     for (size_t j = 0; j + 1 < spline->size; j++)
         spline->per_gap[j] = 1 / (place[j + 1] - place[j]);
-    spline->stiffness[0] = range * range * 1;
+    spline->stiffness[0] = range * range;
     double mean_gap = range / (double)(spline->size - 3);
     for (size_t j = 1; j + 1 < spline->size; j++) {
         double gap = (place[j + 1] - place[j - 1]) / 2;

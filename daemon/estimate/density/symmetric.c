@@ -3,6 +3,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "daemon/estimate/density/vectors.h"
+
 /* Lifts the diagonal just above the rounding error of a nearly singular matrix. */
 static const double RIDGE = 1e-13;
 
@@ -13,7 +15,7 @@ static inline void subtract(double *restrict from, const double *restrict row, d
         from[k] -= factor * row[k];
 }
 
-bool symmetric_factor(struct symmetric *matrix)
+VECTORISED bool symmetric_factor(struct symmetric *matrix)
 {
     size_t size = matrix->size;
     for (size_t i = 0; i < size; i++)
@@ -52,7 +54,7 @@ void symmetric_solve(const struct symmetric *factor, double *vector)
 }
 
 /* With the factor U, U times the inverse is lower triangular; that gives it row by row. */
-void symmetric_invert(const struct symmetric *factor, struct symmetric *inverse)
+VECTORISED void symmetric_invert(const struct symmetric *factor, struct symmetric *inverse)
 {
     size_t size = inverse->size = factor->size;
     for (size_t i = size; i-- > 0;) {
