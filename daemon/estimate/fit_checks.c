@@ -100,18 +100,32 @@ static void check_components(const struct instrument *instrument, const struct l
     }
 }
 
+static bool irf_is_noisier(const struct lifetime_fit *state, const struct instrument *instrument)
+{
+    return instrument->shape.model == IRF_MEASURED &&
+           instrument->measured.response.photons < state->photons / 3;
+}
+
 void check_lifetime(const struct lifetime_fit *state, const struct instrument *instrument,
                     const struct lifetime *lifetime, bool poor, struct notices *warnings)
 {
     warn_of_few_photons(state->photons, warnings);
     check_components(instrument, lifetime, warnings);
+    if (state->fit.lacks_component)
+        notices_add(warnings, "component-missing",
+                    "The counts hold a further component that is too fast or too slow to be "
+                    "measured, such as scattered light. It is left out, and the mean may be "
+                    "further off than its error says. Measure the IRF, give a known lifetime in "
+                    "fit.fixed_tau_ns, or fit the tail with fit.start_ns.");
     if (poor)
         notices_add(warnings, "poor-fit",
                     "The exponentials do not describe the counts (reduced chi-square %.3g), so the "
                     "lifetime may be further off than its error says. Look at the residuals; "
-                    "check the IRF and the dead time, or leave a stray peak out with fit.start_ns "
-                    "and fit.end_ns.",
-                    lifetime->chi2_reduced);
+                    "%s, or leave a stray peak out with fit.start_ns and fit.end_ns.",
+                    lifetime->chi2_reduced,
+                    irf_is_noisier(state, instrument)
+                        ? "record the IRF with as many photons as the decay"
+                        : "check the IRF and the dead time");
     if (instrument->shape.model == IRF_GAUSSIAN && is_free(&instrument->log_sigma))
         notices_add(warnings, "irf-fitted",
                     "No IRF was measured, so a Gaussian was fitted in its place. Lifetimes near "

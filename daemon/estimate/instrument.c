@@ -109,7 +109,8 @@ static struct parameter guess_shift(const struct instrument *instrument)
     if (instrument->shape.model == IRF_MEASURED) {
         /* A slow decay is half up at the IRF's median, and a fast one when the IRF itself is. */
         const struct measured_irf *measured = &instrument->measured;
-        double median = fmin(measured_median(measured), measured->onset + measured->fwhm);
+        double median = fmin(fmax(measured_median(measured), measured->onset),
+                             measured->onset + measured->fwhm);
         bool rise_cut_off =
             onset->time < (double)instrument->trusted.first + 0.5 && instrument->trusted.first > 0;
         shift = rise_cut_off ? 0 : shift - (median + measured->onset) / 2;

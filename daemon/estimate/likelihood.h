@@ -6,8 +6,9 @@
 struct fit {
     struct decay_model model;
     bool converged;
-    double deviance; /* of the groups */
-    double freedom;  /* what the deviance of a true model would be, about */
+    bool lacks_component; /* one more would fit clearly better, but could not be pinned down */
+    double deviance;      /* of the groups */
+    double freedom;       /* what the deviance of a true model would be, about */
     /* The inverse of the information; zero for the parameters that are fixed. */
     double covariance[PARAMETERS_MAX][PARAMETERS_MAX];
 };

@@ -88,8 +88,7 @@ static double flat_floor(const struct running_sums *sums, struct range range)
     return (agreeing >= 4 ? mean : blocks[0]) / (double)width;
 }
 
-/* A faint tail may last to the end of the curve, so the stretch before the pulse is the best guide,
- * unless it is short or holds a pulse of its own. */
+/* A faint tail may last to the end of the curve, and then the stretch before the pulse is lower. */
 static double background_of(const struct running_sums *sums, struct range range,
                             const struct onset *onset)
 {
@@ -99,7 +98,8 @@ static double background_of(const struct running_sums *sums, struct range range,
     if (bins < (double)(range.end - range.first) / 8)
         return floor_counts;
     double before = sums->counts[range.first + (size_t)bins] - sums->counts[range.first];
-    return before >= 100 ? fmin(before / bins, floor_counts) : floor_counts;
+    double expected = floor_counts * bins;
+    return before < expected - 2 * sqrt(expected) ? before / bins : floor_counts;
 }
 
 /* One period of the curve, which a longer one would repeat. */
@@ -125,8 +125,8 @@ static void remove_background(struct pulse *pulse, double background, ptrdiff_t 
             net += peak[direction * to++] - background;
             noise = sqrt(background * (double)(to - from) + 0.5);
         }
-        in_pulse = in_pulse && net > 0;
-        bool kept = in_pulse || net > 4 * noise;
+        in_pulse = in_pulse && net > noise / 2;
+        bool kept = in_pulse || net > 3.5 * noise;
         for (ptrdiff_t k = from; k < to; k++)
             peak[direction * k] = kept ? net / (double)(to - from) : 0;
     }
@@ -221,10 +221,13 @@ void measured_irf_prepare(struct measured_irf *irf, const struct irf_curve *curv
     if (!exact)
         range = trusted_range(&sums, range);
     struct onset onset = onset_find(&sums, range);
-    range = one_period(range, onset.time, period_ns / curve->bin_ns);
     double background = background_counts * scale;
     if (isnan(background))
         background = exact ? 0 : background_of(&sums, range, &onset);
+    /* A pulse may run over the end of the period and on at its start. */
+    if (counts[0] > 0 && counts[curve->bins - 1] > 0)
+        range = (struct range){0, curve->bins};
+    range = one_period(range, onset.time, period_ns / curve->bin_ns);
     buffer_free(&storage);
 
     for (size_t k = 0; k < curve->bins; k++)

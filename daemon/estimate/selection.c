@@ -245,16 +245,15 @@ static struct fit best_extension(struct fit_problem *problem, const struct selec
     return best;
 }
 
-static bool is_worthwhile(const struct fit_problem *problem, const struct selection_rules *rules,
-                          const struct fit *fewer, const struct fit *more)
+static bool gains_enough(const struct fit_problem *problem, const struct selection_rules *rules,
+                         const struct fit *fewer, const struct fit *more)
 {
     double photons = groups_photons(&problem->groups);
     double chance = fmax(CHANCE_GAIN, log(photons));
     if (rules->irf_photons > 0)
         chance *= 1 + photons / rules->irf_photons / 4;
     double needed = chance + GAIN_PER_PHOTON * photons + GAIN_PER_MISFIT * misfit(more);
-    return fewer->deviance - more->deviance > needed &&
-           (fit_is_sound(more) || (more->converged && !fit_is_sound(fewer)));
+    return fewer->deviance - more->deviance > needed;
 }
 
 void selection_fit(struct fit_problem *problem, const struct selection_rules *rules,
@@ -270,8 +269,12 @@ void selection_fit(struct fit_problem *problem, const struct selection_rules *ru
 
     while (fit->model.components < most) {
         struct fit more = best_extension(problem, rules, fit);
-        if (!wanted && !is_worthwhile(problem, rules, fit, &more))
+        if (!wanted && !gains_enough(problem, rules, fit, &more))
             break;
+        if (!wanted && !fit_is_sound(&more) && (fit_is_sound(fit) || !more.converged)) {
+            fit->lacks_component = true;
+            break;
+        }
         *fit = more;
     }
     model_evaluate(problem, &fit->model);

@@ -5,7 +5,7 @@
 
 enum {
     BLOCKS = 200,      /* the ends are examined in steps of this part of the range */
-    FLAT_BLOCKS = 4,   /* a level is flat if it holds for this many */
+    FLAT_BLOCKS = 16,  /* a level is flat if it holds for this many */
     MARGIN_BLOCKS = 4, /* beside a dead range, these always go */
     SLOPE_BLOCKS = 10  /* the longest slope into a dead range */
 };
@@ -93,7 +93,7 @@ static bool dies_away(const struct side *tail)
     double last = (double)depth_holding(tail, few);
     double before = (double)depth_holding(tail, 8 * few) - last;
     double bulk = (double)(depth_holding(tail, 0.75 * total) - depth_holding(tail, 0.25 * total));
-    return last > 0.3 * bulk && before < 2.5 * last;
+    return last >= 3 && last > 0.3 * bulk && before < 2.5 * last;
 }
 
 /* Whether the counts hold a level from the first photon on, rather than begin with the rise. */
@@ -113,13 +113,13 @@ static size_t stray_depth(const struct side *side, size_t block)
 {
     size_t peak = peak_depth(side, block);
     double peak_level = level(side, peak, block);
-    size_t half = FLAT_BLOCKS / 2 * block;
-    for (size_t depth = block; depth + block + 2 * half <= peak; depth += block) {
+    size_t flat_bins = FLAT_BLOCKS * block;
+    for (size_t depth = block; depth + block + flat_bins <= peak; depth += block) {
         struct tally outside = tally(side, 0, depth);
-        double near = level(side, depth + block, half);
-        double far = level(side, depth + block + half, half);
+        double near = level(side, depth + block, 2 * block);
+        double far = level(side, depth + block, flat_bins);
         bool flat = far < 1.5 * near && near < 1.5 * far && far < peak_level / 2;
-        if (flat && tally(side, depth + block, half).counts >= 50 &&
+        if (flat && tally(side, depth + block, 2 * block).counts >= 50 &&
             outside.counts < STRAY_SHARE * near * outside.exposure &&
             level(side, depth - block, block) < 4 * STRAY_SHARE * near)
             return depth;

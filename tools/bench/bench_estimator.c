@@ -192,9 +192,8 @@ static double allocated_mib(void)
     return (double)(heap.uordblks + heap.hblkhd) / (1 << 20);
 }
 
-/* Whole updates, the density included. Each sees fresh counts, so no start is already the answer.
- */
-static void time_updates(const struct sample *sample, size_t bins, int decades, bool measured)
+/* Whole updates, the density included. Each draws part of the counts anew. */
+* / static void time_updates(const struct sample *sample, size_t bins, int decades, bool measured)
 {
     struct scene *scene = scene_create(sample, bins, pow(10, decades));
     double *means = allocate(bins, sizeof *means);
@@ -207,7 +206,6 @@ static void time_updates(const struct sample *sample, size_t bins, int decades, 
 
     double times_s[2][ROUNDS];
     for (size_t call = 0; call < 2 * (size_t)ROUNDS; call++) {
-        /* A tenth of the photons are new, as in a sliding window. */
         scene->snapshot.photons = 0;
         for (size_t k = 0; k < bins; k++) {
             uint64_t *count = &scene->snapshot.counts[k];
