@@ -6,7 +6,8 @@ $(BENCH_PROGRAMS): $(BUILD)/bench/%: $(BUILD)/obj/tools/bench/%.o $(CORE)
 	@mkdir -p $(@D)
 	@$(LINK)
 
-# BENCH names some of the parts; `tools/bench/bench.py --help` lists them.
+# BENCH_FLAGS='--only ingest' runs a part. It needs 1.6 GB in the temporary directory.
 .PHONY: bench
 bench: $(BUILD)/tcspcd $(BENCH_PROGRAMS)
-	@PYTHONPATH=tools/python $(PYTHON) tools/bench/bench.py --build $(BUILD) $(BENCH)
+	@$(NEED) test
+	@$(PYTHON) -B -m tools.bench --build $(BUILD) $(BENCH_FLAGS)

@@ -1,0 +1,31 @@
+"""The parts that C programs time on one core."""
+import math
+import subprocess
+from pathlib import Path
+
+from ..soak.verdict import Verdict
+
+HARD_CASES = {"few_bins": "all photons in a few bins", "64_channels": "64 channels of 32768 bins",
+              "overflows": "98 % overflows"}
+
+
+def figures(program: Path) -> dict[str, float]:
+    lines = subprocess.run([program], check=True, stdout=subprocess.PIPE, text=True).stdout
+    return {line.split()[0]: float(line.split()[1]) for line in lines.splitlines()}
+
+
+def ingest(build: Path, _: Path, verdict: Verdict) -> None:
+    print("Ingest of 50 million records in memory, in million records a second")
+    rate = figures(build / "bench/bench_ingest")
+    for name, words in {"two_channels": "two channels, 5 % overflows", **HARD_CASES}.items():
+        verdict.note(f"{words}: ingest / obvious loop",
+                     f"{rate['ingest_' + name]:.0f} / {rate['obvious_' + name]:.0f}")
+    verdict.check("two channels: times the obvious loop",
+                  rate["ingest_two_channels"] / rate["obvious_two_channels"], 1.7, math.inf)
+    verdict.check("T2 with a divided sync", rate["ingest_t2"], 200, math.inf)
+
+
+def estimator(build: Path, _: Path, verdict: Verdict) -> None:
+    print("The estimator on one channel, in ms")
+    for name, time_ms in figures(build / "bench/bench_estimator").items():
+        verdict.note(name, time_ms)
