@@ -119,6 +119,7 @@ void bin_counter_empty_into(struct bin_counter *counter, struct tally *tally)
     /* A PicoHarp numbers its inputs from 1. */
     uint32_t *rows = counter->table + (counter->time_bits == 16 ? row_bins : 0);
     for (size_t channel = 0; channel < used_channels(counter); channel++)
-        empty_row(rows + channel * row_bins, used_bins(counter), &tally->channels[channel].arrivals);
+        empty_row(rows + channel * row_bins, used_bins(counter),
+                  &tally->channels[channel].arrivals);
     counter->records = 0;
 }

@@ -53,7 +53,9 @@ static void schedule_next_run(struct gap_sampler *sampler)
 {
     uint64_t channels = (uint64_t)__builtin_popcountll(sampler->channels_seen);
     sampler->run_start = sampler->position;
-    if (sampler->photons < DENSE_PHOTONS_PER_CHANNEL * (channels < 2 ? 2 : channels > 8 ? 8 : channels))
+    if (sampler->photons < DENSE_PHOTONS_PER_CHANNEL * (channels < 2   ? 2
+                                                        : channels > 8 ? 8
+                                                                       : channels))
         return;
     uint64_t stride = sampler->position / 32;
     sampler->run_start += stride < LONGEST_STRIDE ? stride : LONGEST_STRIDE;

@@ -139,7 +139,8 @@ static void count_t2(struct ingest *ingest, const uint32_t *words, size_t count)
         ingest->recent.channels[channel].unplaced_photons += folded.unplaced[channel];
     }
     for (size_t done = 0; done < folded.count; done += SURVEY_WORDS_MAX) {
-        size_t part = folded.count - done < SURVEY_WORDS_MAX ? folded.count - done : SURVEY_WORDS_MAX;
+        size_t part =
+            folded.count - done < SURVEY_WORDS_MAX ? folded.count - done : SURVEY_WORDS_MAX;
         struct survey survey = ingest->clock.survey(ingest->t3, folded.words + done, part);
         count_t3(ingest, folded.words + done, part, &survey,
                  fold_period_ns(ingest->fold) * 1e3 / fold_bin_ps(ingest->fold));
@@ -176,8 +177,9 @@ static int64_t ticks_from_now(const struct ingest *ingest, double time_s)
 static void plan_history(struct ingest *ingest)
 {
     double remaining_s = rate_history_remaining_s(&ingest->ledger->history);
-    ingest->history_ticks = ticks_from_now(
-        ingest, settling_is_slow(ingest) ? fmax(remaining_s, slow_settling_interval_s) : remaining_s);
+    ingest->history_ticks = ticks_from_now(ingest, settling_is_slow(ingest)
+                                                       ? fmax(remaining_s, slow_settling_interval_s)
+                                                       : remaining_s);
 }
 
 static void plan_window(struct ingest *ingest)
@@ -331,8 +333,7 @@ static size_t count_some(struct ingest *ingest, const uint32_t *words, size_t co
     if (ingest->fold)
         count_t2(ingest, words, taken);
     else
-        count_t3(ingest, words, taken, &survey,
-                 ingest->info.period_ns * 1e3 / ingest->info.bin_ps);
+        count_t3(ingest, words, taken, &survey, ingest->info.period_ns * 1e3 / ingest->info.bin_ps);
     if (bin_counter_is_full(ingest->counter))
         ingest_settle(ingest);
     return taken;

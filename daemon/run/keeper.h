@@ -16,7 +16,7 @@ bool keeper_open(struct keeper *keeper, struct run *run, struct notice *error);
 void keeper_close(struct keeper *keeper);
 
 /* Writes checkpoints until the daemon quits, and then a last one. Takes the `struct keeper`. */
-void *keeper_thread(void *keeper);
+void *keeper_thread(void *context);
 
 /* With the run's lock, which is let go while they write. */
 void keeper_save_irfs(struct keeper *keeper);

@@ -25,7 +25,9 @@ struct run *run_create(const struct settings *settings)
     run->settings = run->in_force = *settings;
     run->ingest = ingest_create();
     ingest_set_window(run->ingest, settings->estimator.window_s);
-    run->number = run->orders = run->source_version = run->estimate_version = 1;
+    run->number = run->source_version = 1;
+    run->orders = 1;
+    run->estimate_version = 1;
     return run;
 }
 

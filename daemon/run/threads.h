@@ -7,7 +7,7 @@
 void *source_thread(void *keeper);
 
 /* Ring to sorted arrivals and recorder. Takes the `struct run`. */
-void *ingest_thread(void *run);
+void *ingest_thread(void *context);
 
 struct result_origin {
     uint64_t run_number, counts_version;

@@ -1,7 +1,8 @@
 #include "daemon/serve/access.h"
 
 #include <string.h>
-#include <zmq.h>
+
+#include "daemon/serve/frames.h"
 
 enum {
     KEY_BYTES = 32,
@@ -56,31 +57,28 @@ static bool is_allowed(const struct access *access, const char *key)
     return !access->secret_key[0];
 }
 
-bool access_answer(const struct access *access, void *gate, char refused_key[KEY_LENGTH + 1])
+bool access_answer(const struct access *access, void *gate, char client_key[KEY_LENGTH + 1])
 {
-    zmq_msg_t request_id, frame;
-    zmq_msg_init(&request_id);
-    zmq_msg_init(&frame);
-    refused_key[0] = '\0';
-    int frames = 0;
-    for (bool more = true; more && zmq_msg_recv(&frame, gate, ZMQ_DONTWAIT) >= 0; frames++) {
-        more = zmq_msg_more(&frame);
-        if (frames == FRAME_CLIENT_KEY && zmq_msg_size(&frame) == KEY_BYTES)
-            zmq_z85_encode(refused_key, zmq_msg_data(&frame), KEY_BYTES);
-        if (frames == FRAME_REQUEST_ID)
-            zmq_msg_move(&request_id, &frame);
+    uint8_t frames[FRAME_CLIENT_KEY + 1][KEY_BYTES];
+    int sizes[FRAME_CLIENT_KEY + 1] = {0};
+    if (zmq_recv(gate, frames[0], KEY_BYTES, ZMQ_DONTWAIT) < 0)
+        return true;
+    for (size_t frame = 1; more_frames(gate); frame++) {
+        size_t kept = frame <= FRAME_CLIENT_KEY ? frame : 0;
+        sizes[kept] = zmq_recv(gate, frames[kept], KEY_BYTES, 0);
     }
-    bool allowed = frames == 0 || is_allowed(access, refused_key);
-    if (frames > 0) {
-        zmq_send(gate, "1.0", 3, ZMQ_SNDMORE);
-        zmq_send(gate, zmq_msg_data(&request_id), zmq_msg_size(&request_id), ZMQ_SNDMORE);
-        zmq_send(gate, allowed ? "200" : "400", 3, ZMQ_SNDMORE);
-        /* No status text, user name or metadata. */
-        zmq_send(gate, "", 0, ZMQ_SNDMORE);
-        zmq_send(gate, "", 0, ZMQ_SNDMORE);
-        zmq_send(gate, "", 0, 0);
-    }
-    zmq_msg_close(&frame);
-    zmq_msg_close(&request_id);
+    client_key[0] = '\0';
+    if (sizes[FRAME_CLIENT_KEY] == KEY_BYTES)
+        zmq_z85_encode(client_key, frames[FRAME_CLIENT_KEY], KEY_BYTES);
+    bool allowed = is_allowed(access, client_key);
+    int id_size = sizes[FRAME_REQUEST_ID];
+    zmq_send(gate, "1.0", 3, ZMQ_SNDMORE);
+    zmq_send(gate, frames[FRAME_REQUEST_ID],
+             id_size > 0 && id_size <= KEY_BYTES ? (size_t)id_size : 0, ZMQ_SNDMORE);
+    zmq_send(gate, allowed ? "200" : "400", 3, ZMQ_SNDMORE);
+    /* No status text, user name or metadata. */
+    zmq_send(gate, "", 0, ZMQ_SNDMORE);
+    zmq_send(gate, "", 0, ZMQ_SNDMORE);
+    zmq_send(gate, "", 0, 0);
     return allowed;
 }

@@ -16,4 +16,4 @@ bool access_load(struct access *access, const struct settings *settings, struct 
 void *access_open_gate(void *context);
 void access_protect(const struct access *access, void *socket);
 /* Answers one question that waits at the gate. False if the client was refused. */
-bool access_answer(const struct access *access, void *gate, char refused_key[KEY_LENGTH + 1]);
+bool access_answer(const struct access *access, void *gate, char client_key[KEY_LENGTH + 1]);

@@ -119,13 +119,9 @@ void publisher_send_result(void *context, const struct result_origin *origin,
     char *result_text = compose(publisher, fields, origin->run_number, topics->sent);
     char *histogram_text =
         compose(publisher, histogram_to_json(snapshot), origin->run_number, topics->sent++);
-    zmq_msg_t counts;
-    zmq_msg_init_size(&counts, snapshot->bins * sizeof(uint64_t));
-    unsigned char *bytes = zmq_msg_data(&counts);
-    for (size_t bin = 0; bin < snapshot->bins; bin++) {
-        uint64_t count = htole64(snapshot->counts[bin]);
-        memcpy(bytes + bin * sizeof count, &count, sizeof count);
-    }
+    uint64_t *counts = allocate(snapshot->bins, sizeof *counts);
+    for (size_t bin = 0; bin < snapshot->bins; bin++)
+        counts[bin] = htole64(snapshot->counts[bin]);
     char result_topic[16], histogram_topic[16];
     snprintf(result_topic, sizeof result_topic, "result.%02u", result->channel % CHANNELS_MAX);
     snprintf(histogram_topic, sizeof histogram_topic, "histogram.%02u",
@@ -134,12 +130,12 @@ void publisher_send_result(void *context, const struct result_origin *origin,
     pthread_mutex_lock(&publisher->lock);
     send_text(publisher, result_topic, result_text, 0);
     send_text(publisher, histogram_topic, histogram_text, ZMQ_SNDMORE);
-    zmq_msg_send(&counts, publisher->socket, 0);
+    zmq_send(publisher->socket, counts, snapshot->bins * sizeof *counts, 0);
     free(topics->latest);
     topics->latest = result_text;
     topics->counts_version = origin->counts_version;
     pthread_mutex_unlock(&publisher->lock);
-    zmq_msg_close(&counts);
+    free(counts);
     free(histogram_text);
 }
 

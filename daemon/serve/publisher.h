@@ -12,8 +12,8 @@ struct publisher;
 struct publisher *publisher_create(void *socket, const char *instrument);
 void publisher_destroy(struct publisher *publisher);
 
-/* The `deliver` of an estimator_job. */
-void publisher_send_result(void *publisher, const struct result_origin *origin,
+/* The `deliver` of an estimator_job, whose context is the publisher. */
+void publisher_send_result(void *context, const struct result_origin *origin,
                            const struct snapshot *snapshot, const struct result *result);
 /* Takes over `status`. */
 void publisher_send_status(struct publisher *publisher, json_t *status, uint64_t run_number);

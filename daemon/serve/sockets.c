@@ -6,6 +6,7 @@
 #include <zmq.h>
 
 #include "daemon/serve/endpoint.h"
+#include "daemon/serve/frames.h"
 #include "daemon/serve/request.h"
 
 enum {
@@ -67,19 +68,17 @@ void sockets_close(struct sockets *sockets)
 
 void sockets_answer(struct sockets *sockets, const struct commands *commands)
 {
-    zmq_msg_t frame;
-    zmq_msg_init(&frame);
-    size_t frames = 0;
-    while ((frames == 0 || zmq_msg_more(&frame)) &&
-           zmq_msg_recv(&frame, sockets->control, ZMQ_DONTWAIT) >= 0)
-        frames++;
-    char *reply = NULL;
-    if (frames == 1)
-        reply = commands_answer(commands, zmq_msg_data(&frame), zmq_msg_size(&frame));
-    else if (frames > 1)
-        reply = commands_refusal(&(struct notice){"bad-request", "a request is a single frame"});
-    if (reply)
-        zmq_send(sockets->control, reply, strlen(reply), ZMQ_DONTWAIT);
+    /* zmq_recv tells a frame's true size, for which a longer one is refused unread. */
+    char request[REQUEST_BYTES_MAX];
+    int size = zmq_recv(sockets->control, request, sizeof request, ZMQ_DONTWAIT);
+    if (size < 0)
+        return;
+    bool single = !more_frames(sockets->control);
+    while (more_frames(sockets->control) && zmq_recv(sockets->control, request, 0, 0) >= 0)
+        continue;
+    char *reply =
+        single ? commands_answer(commands, request, (size_t)size)
+               : commands_refusal(&(struct notice){"bad-request", "a request is a single frame"});
+    zmq_send(sockets->control, reply, strlen(reply), ZMQ_DONTWAIT);
     free(reply);
-    zmq_msg_close(&frame);
 }

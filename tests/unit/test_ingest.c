@@ -33,7 +33,10 @@ static struct stream_info t3_info(uint32_t type)
 
 static struct stream make_stream(uint32_t type)
 {
-    struct stream stream = {t3_info(type), allocate(3 * (size_t)PHOTONS, sizeof(uint32_t)), 0, 0,
+    struct stream stream = {t3_info(type),
+                            allocate(3 * (size_t)PHOTONS, sizeof(uint32_t)),
+                            0,
+                            0,
                             allocate(PHOTONS, sizeof(struct event)),
                             allocate(PHOTONS, sizeof(uint64_t))};
     const struct record_format *format = stream.info.records;

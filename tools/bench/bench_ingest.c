@@ -51,7 +51,8 @@ static struct stream_info simulate(const struct workload *workload, uint32_t *wo
         exit(EXIT_FAILURE);
     }
     for (size_t count = 0; count < RECORDS;) {
-        struct block block = {.words = words + count};
+        struct block block = {0};
+        block.words = words + count;
         driver->read(source, &block, &report);
         count += block.count;
     }
