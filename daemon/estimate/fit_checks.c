@@ -5,6 +5,8 @@ static const double POOR_CHI2 = 1.25;
 /* Deviance for each photon: residuals of about 4 % of the signal. */
 static const double POOR_MISFIT = 2e-3;
 static const double SIGNIFICANCE = 5;
+/* Of the mean lifetime; the full width is then 0.8 of it. */
+static const double WIDE_SIGMA = 1.0 / 3;
 /* A lifetime is long if this share of its light is still to come when the next pulse does. */
 static const double UNFINISHED_SHARE = 0.02;
 
@@ -100,6 +102,18 @@ static void check_components(const struct instrument *instrument, const struct l
     }
 }
 
+static void check_fitted_irf(const struct decay_model *model, struct notices *warnings)
+{
+    notices_add(warnings, "irf-fitted",
+                "No IRF was measured, so a Gaussian was fitted in its place. Lifetimes near its "
+                "width depend on that. Record scattered light and use irf-capture or irf.file.");
+    if (exp(model->parameters[LOG_SIGMA].value) > WIDE_SIGMA * mean_tau(model))
+        notices_add(warnings, "irf-wide",
+                    "The fitted IRF is about as wide as the lifetime is long. It may have taken in "
+                    "a slow rise of the sample's own, which would make the lifetime too short. "
+                    "Measure the IRF, or set irf.fwhm_ns.");
+}
+
 static bool irf_is_noisier(const struct lifetime_fit *state, const struct instrument *instrument)
 {
     return instrument->shape.model == IRF_MEASURED &&
@@ -127,8 +141,5 @@ void check_lifetime(const struct lifetime_fit *state, const struct instrument *i
                         ? "record the IRF with as many photons as the decay"
                         : "check the IRF and the dead time");
     if (instrument->shape.model == IRF_GAUSSIAN && is_free(&instrument->log_sigma))
-        notices_add(warnings, "irf-fitted",
-                    "No IRF was measured, so a Gaussian was fitted in its place. Lifetimes near "
-                    "its width depend on that. Record scattered light and use irf-capture or "
-                    "irf.file.");
+        check_fitted_irf(&state->fit.model, warnings);
 }

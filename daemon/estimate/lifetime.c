@@ -95,7 +95,7 @@ void lifetime_fit_update(struct lifetime_fit *state, const struct fit_config *co
     struct range range = instrument->fitted;
     bool open_ended = from_arrivals && isnan(config->end_ns);
     bool warm = !reselect && state->outcome == FIT_FOUND;
-    state->irf_fitted = is_free(&instrument->shift) || is_free(&instrument->log_sigma);
+    bool irf_fitted = is_free(&instrument->shift) || is_free(&instrument->log_sigma);
     state->photons = pose_problem(problem, instrument, pileup, range, open_ended);
     bool enough = state->photons >= PHOTONS_MIN && range.end - range.first >= FIT_BINS_MIN;
 
@@ -111,7 +111,7 @@ void lifetime_fit_update(struct lifetime_fit *state, const struct fit_config *co
         state->outcome = FIT_NO_DATA;
         if (!enough)
             return;
-        if (state->irf_fitted && !from_arrivals && !instrument_sees_rise(instrument)) {
+        if (irf_fitted && !from_arrivals && !instrument_sees_rise(instrument)) {
             fit_irf_beforehand(state, &rules, instrument, pileup);
             pose_problem(problem, instrument, pileup, range, open_ended);
         }

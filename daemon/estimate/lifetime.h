@@ -20,8 +20,8 @@ enum fit_outcome {
 struct lifetime_fit {
     enum fit_outcome outcome;
     struct fit fit;
-    double photons;  /* in the range fitted */
-    bool irf_fitted; /* its shift or width, in this range or the whole one */
+    double photons; /* in the range fitted */
+
     struct fit_problem problem;
 };
 

@@ -245,15 +245,14 @@ static struct fit best_extension(struct fit_problem *problem, const struct selec
     return best;
 }
 
-static bool gains_enough(const struct fit_problem *problem, const struct selection_rules *rules,
-                         const struct fit *fewer, const struct fit *more)
+/* Of one more component that leaves no misfit. */
+static double least_gain(const struct groups *groups, const struct selection_rules *rules)
 {
-    double photons = groups_photons(&problem->groups);
+    double photons = groups_photons(groups);
     double chance = fmax(CHANCE_GAIN, log(photons));
     if (rules->irf_photons > 0)
         chance *= 1 + photons / rules->irf_photons / 4;
-    double needed = chance + GAIN_PER_PHOTON * photons + GAIN_PER_MISFIT * misfit(more);
-    return fewer->deviance - more->deviance > needed;
+    return chance + GAIN_PER_PHOTON * photons;
 }
 
 void selection_fit(struct fit_problem *problem, const struct selection_rules *rules,
@@ -267,9 +266,10 @@ void selection_fit(struct fit_problem *problem, const struct selection_rules *ru
         (rules->fixed_count == 0 && !beats_flat_line(&problem->groups, fit, 0)))
         return;
 
-    while (fit->model.components < most) {
+    double least = least_gain(&problem->groups, rules);
+    while (fit->model.components < most && (wanted || fit->deviance > least)) {
         struct fit more = best_extension(problem, rules, fit);
-        if (!wanted && !gains_enough(problem, rules, fit, &more))
+        if (!wanted && !(fit->deviance - more.deviance > least + GAIN_PER_MISFIT * misfit(&more)))
             break;
         if (!wanted && !fit_is_sound(&more) && (fit_is_sound(fit) || !more.converged)) {
             fit->lacks_component = true;

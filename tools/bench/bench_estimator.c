@@ -193,7 +193,7 @@ static double allocated_mib(void)
 }
 
 /* Whole updates, the density included. Each draws part of the counts anew. */
-* / static void time_updates(const struct sample *sample, size_t bins, int decades, bool measured)
+static void time_updates(const struct sample *sample, size_t bins, int decades, bool measured)
 {
     struct scene *scene = scene_create(sample, bins, pow(10, decades));
     double *means = allocate(bins, sizeof *means);
