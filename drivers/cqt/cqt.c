@@ -148,7 +148,7 @@ static void *cqt_open(const struct source_config *config, struct stream_info *in
     struct card *card = allocate(1, sizeof *card);
     double sync_input = config->cqt.sync_input;
     card->translator.sync_input = isnan(sync_input) ? CQT_NO_SYNC : (int)sync_input;
-    notices_remove(&report->warnings, "no-data");
+
     if (!load_table(&config->cqt, &card->translator.table, &report->error) ||
         !connect_card(card, config->cqt.port, &report->error) ||
         !start(card, &config->cqt, &report->error)) {
@@ -167,8 +167,8 @@ static void *cqt_open(const struct source_config *config, struct stream_info *in
         .sync_divider = isnan(stated->sync_divider) ? 1 : (unsigned)stated->sync_divider,
         .sync_blind_ns = config->cqt.sync_blind_ns,
     };
-    snprintf(info->device, sizeof info->device, "%s at port %s", card_identity.name,
-             usb_port(card->usb));
+    /* Without its port: moved to another, it is still the same card, and its counts are kept. */
+    snprintf(info->device, sizeof info->device, "%s", card_identity.name);
     return card;
 }
 
@@ -214,7 +214,8 @@ static void warn(const struct card *card, struct notices *warnings)
         notices_remove(warnings, "no-data");
     if (translator->corrupt)
         notices_add(warnings, "corrupt-records",
-                    "%" PRIu64 " records had an impossible time and were dropped. If there are "
+                    "%" PRIu64 " records since the card was opened had an impossible time and were "
+                    "dropped. If there are "
                     "many, check cqt.clock_skew and the USB cable.",
                     translator->corrupt);
     if ((double)translator->unknown_phases >

@@ -56,7 +56,8 @@ static double steadiness(const struct phase_table *table, const uint8_t *records
         if (!(event.mask >> input & 1))
             continue;
         int64_t next = step(previous, event.ticks);
-        repeated += ++seen > 2 && next > 0 && llabs(next - interval) <= CQT_TICKS_PER_NS;
+        int64_t jitter = CQT_TICKS_PER_NS + interval / 2000;
+        repeated += ++seen > 2 && next > 0 && llabs(next - interval) <= jitter;
         interval = next;
         previous = event.ticks;
     }

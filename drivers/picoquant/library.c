@@ -1,6 +1,7 @@
 #include "drivers/picoquant/library.h"
 
 #include <dlfcn.h>
+#include <errno.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -62,22 +63,20 @@ static const struct {
 _Static_assert(LENGTH(symbols) * sizeof(void *) == sizeof(struct pq_functions),
                "every function is looked up");
 
-/* False if it cannot be loaded, or belongs to another model. */
-static bool bind_functions(struct pq_device *device, const char *path)
+static bool bind_functions(struct pq_device *device, void *handle)
 {
-    void *handle = dlopen(path, RTLD_NOW | RTLD_LOCAL | RTLD_NODELETE);
-    if (!handle)
-        return false;
     for (size_t i = 0; i < LENGTH(symbols); i++) {
         char name[PQ_TEXT_SIZE];
         snprintf(name, sizeof name, "%s%s", device->model->prefix, symbols[i].name);
         void *address = dlsym(handle, name);
         memcpy((char *)&device->call + symbols[i].offset, &address, sizeof address);
     }
-    dlclose(handle);
-    dlerror();
-    snprintf(device->library, sizeof device->library, "%s", path);
-    return device->call.GetLibraryVersion && device->call.OpenDevice && device->call.CloseDevice;
+    if (device->call.GetLibraryVersion && device->call.OpenDevice && device->call.CloseDevice)
+        return true;
+    return fail(&device->error, "library-missing",
+                "%s is not the library of a supported PicoQuant model, or not of the one in "
+                "picoquant.model.",
+                device->library);
 }
 
 static bool check_version(struct pq_device *device)
@@ -95,22 +94,30 @@ static bool check_version(struct pq_device *device)
                 model->versions.max);
 }
 
-static bool load_from(struct pq_device *device, const char *path, bool must_exist)
+static bool explain_failure(struct pq_device *device, const char *path, bool must_exist)
 {
-    if (bind_functions(device, path))
-        return check_version(device);
     const char *reason = dlerror();
     /* The loader names what it could not find, which may be something that the library needs. */
-    bool absent = reason && strncmp(reason, path, strlen(path)) == 0 && strstr(reason, "No such");
-    if (!reason)
-        return fail(&device->error, "library-missing",
-                    "%s is not the library of a supported PicoQuant model, or not of the one in "
-                    "picoquant.model.",
-                    path);
+    bool absent = strncmp(reason, path, strlen(path)) == 0 && strstr(reason, strerror(ENOENT));
     if (absent && !must_exist)
         return false;
     return fail(&device->error, absent ? "library-missing" : "library-unusable",
                 "The library %s cannot be loaded: %s.", path, reason);
+}
+
+static bool load_from(struct pq_device *device, const char *path, bool must_exist)
+{
+    void *handle = dlopen(path, RTLD_NOW);
+    if (!handle)
+        return explain_failure(device, path, must_exist);
+    snprintf(device->library, sizeof device->library, "%s", path);
+    bool usable = bind_functions(device, handle) && check_version(device);
+    /* One that is of no use is let go, so that a replacement is seen. */
+    void *pinned = usable ? dlopen(path, RTLD_NOW | RTLD_NOLOAD | RTLD_NODELETE) : NULL;
+    if (pinned)
+        dlclose(pinned);
+    dlclose(handle);
+    return pinned;
 }
 
 bool pq_load(struct pq_device *device, const char *path)

@@ -71,7 +71,7 @@ struct pq_device {
 };
 
 /* Loads the library of `device->model` from `path`, or with "" from its usual places. Where there
- * is none, the error stays empty. A library stays loaded, as it may have threads running. */
+ * is none, the error stays empty. A usable one stays loaded, as it may start threads. */
 bool pq_load(struct pq_device *device, const char *path);
 
 /* Calls a function with the device's index and further arguments. False, with `device->error`, if

@@ -77,7 +77,7 @@ static void *picoquant_open(const struct source_config *config, struct stream_in
     struct measurement *measurement = allocate(1, sizeof *measurement);
     struct pq_device *device = &measurement->device;
     measurement->config = &config->picoquant;
-    pq_watch_forget(&report->warnings);
+
     if (!pq_open(device, measurement->config, &report->warnings) ||
         !pq_set_up(device, measurement->config, &measurement->setup, info, &report->warnings) ||
         !start(measurement)) {
@@ -93,15 +93,13 @@ static void *picoquant_open(const struct source_config *config, struct stream_in
 }
 
 /* What is left in a FIFO that ran over has a hole at an unknown place, so it is given up. */
-static bool recover_from_overrun(struct measurement *measurement, struct notices *warnings)
+static bool recover_from_overrun(struct measurement *measurement)
 {
     const struct pq_rates *rates = &measurement->watch.rates;
     double read_s = measurement->read_s, rate_hz = fmax(0, rates->photons_hz);
     if (measurement->config->mode == PQ_MODE_T2)
         rate_hz += fmax(0, rates->sync_hz) / measurement->setup.divider;
-    notices_add(warnings, "fifo-overrun",
-                "The device's FIFO ran over, and the measurement was restarted. The records that "
-                "it held are lost. Lower the count rate, or use a faster USB port.");
+
     bool restarted = restart(measurement);
     /* At least those that came since the last read. */
     measurement->lost_records += (uint64_t)(rate_hz * (monotonic_s() - read_s)) + 1;
@@ -135,7 +133,7 @@ static bool read_fifo(struct measurement *measurement, struct notices *warnings)
         return false;
     if (measurement->watch.flags & model->flags.fifo_full) {
         sleep_s(GATHER_S); /* should the flag stick, do not spin */
-        return recover_from_overrun(measurement, warnings);
+        return recover_from_overrun(measurement);
     }
     unsigned retries = device->retries;
     if (!(model->reads_everything

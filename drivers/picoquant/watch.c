@@ -11,6 +11,8 @@ enum {
 
 /* Longer than the meters' gate, so that two readings are two measurements. */
 static const double RATES_INTERVAL_S = 0.15;
+/* The device stays open from run to run, so the warning of a past loss has to end by itself. */
+static const double LOSS_SHOWN_S = 60;
 static const double SAME_RATE = 2e-3;
 
 static const struct {
@@ -31,17 +33,6 @@ static const struct {
     {0x4000, "device-usb-slow"},
     {~0x7F57, "device-warning"},
 };
-
-void pq_watch_forget(struct notices *warnings)
-{
-    static const char *const codes[] = {
-        "sync-lost",        "reference-lost",     "no-data",
-        "device-ambiguous", "period-not-covered", "sync-divider-small"};
-    for (size_t i = 0; i < LENGTH(codes); i++)
-        notices_remove(warnings, codes[i]);
-    for (size_t i = 0; i < LENGTH(device_warnings); i++)
-        notices_remove(warnings, device_warnings[i].code);
-}
 
 static void join_lines(char *text)
 {
@@ -113,6 +104,30 @@ static void warn_while(bool condition, struct notices *warnings, const char *cod
         notices_add(warnings, code, "%s", text);
 }
 
+static void warn_of_flags(struct pq_watch *watch, const struct pq_flags *flags,
+                          struct notices *warnings)
+{
+    double now_s = monotonic_s();
+    if (watch->flags & flags->fifo_full)
+        watch->overrun_until_s = now_s + LOSS_SHOWN_S;
+    if (watch->flags & flags->counts_dropped)
+        watch->dropped_until_s = now_s + LOSS_SHOWN_S;
+    warn_while(
+        now_s < watch->overrun_until_s, warnings, "fifo-overrun",
+        "The device's FIFO ran over in the last minute, and the measurement was restarted. "
+        "The records that it held are lost. Lower the count rate, or use a faster USB port.");
+    warn_while(now_s < watch->dropped_until_s, warnings, "counts-dropped",
+               "The device dropped photons that came too fast, so rates and lifetimes may be "
+               "biased. Lower the count rate.");
+    warn_while((watch->flags & flags->sync_lost) || watch->rates.sync_hz <= 0, warnings,
+               "sync-lost",
+               "The device has lost the sync. Check the laser, the sync cable and "
+               "picoquant.sync_level_mv.");
+    warn_while(watch->flags & flags->reference_lost, warnings, "reference-lost",
+               "The device has lost its external reference clock. Check that cable, or set "
+               "picoquant.reference to internal.");
+}
+
 bool pq_watch(struct pq_watch *watch, struct pq_device *device,
               const struct picoquant_config *config, const struct pq_setup *setup,
               struct notices *warnings)
@@ -128,16 +143,6 @@ bool pq_watch(struct pq_watch *watch, struct pq_device *device,
                     "The %s reports an internal error (flags 0x%x) and is set up anew. If this "
                     "recurs, switch it off and on.",
                     device->model->name, (unsigned)watch->flags);
-    warn_while((watch->flags & flags->sync_lost) || watch->rates.sync_hz <= 0, warnings,
-               "sync-lost",
-               "The device has lost the sync. Check the laser, the sync cable and "
-               "picoquant.sync_level_mv.");
-    warn_while(watch->flags & flags->reference_lost, warnings, "reference-lost",
-               "The device has lost its external reference clock. Check that cable, or set "
-               "picoquant.reference to internal.");
-    if (watch->flags & flags->counts_dropped)
-        notices_add(warnings, "counts-dropped",
-                    "The device dropped photons that came too fast, so rates and lifetimes may be "
-                    "biased. Lower the count rate.");
+    warn_of_flags(watch, flags, warnings);
     return true;
 }

@@ -9,10 +9,8 @@ struct pq_watch {
     int device_warnings;
     int other_sync_hz; /* the last reading, if it was not the rate at the start; else 0 */
     int flags;
+    double overrun_until_s, dropped_until_s; /* how long their warnings still show */
 };
-
-/* Removes the warnings that held only for an earlier opening. */
-void pq_watch_forget(struct notices *warnings);
 
 /* Reads the flags into `watch`, and now and then the rates and warnings. False, with
  * `device->error`, if the device has to be opened anew. */

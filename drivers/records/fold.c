@@ -14,13 +14,15 @@ struct fold *fold_create(const struct stream_info *info)
 {
     struct fold *fold = allocate(1, sizeof *fold);
     fold->info = *info;
+    fold->kernels = fold_vector_kernels() ? fold_vector_kernels() : &fold_portable_kernels;
     fold->unit_ns = info->tick_ns / TICK;
     fold->patience = (int64_t)fmax(0, fmin(PATIENCE_NS / fold->unit_ns, PATIENCE_MAX));
     /* Only the start of these is ever touched, unless syncs are rare. */
     struct held *held = &fold->held;
-    held->syncs = allocate(HELD_SYNCS_MAX + FOLD_INPUT_MAX, sizeof *held->syncs);
-    held->photons = allocate(HELD_PHOTONS_MAX + FOLD_INPUT_MAX, sizeof *held->photons);
-    held->syncs_before = allocate(HELD_PHOTONS_MAX + FOLD_INPUT_MAX, sizeof *held->syncs_before);
+    const size_t spare = FOLD_INPUT_MAX + KERNEL_OVERREACH;
+    held->syncs = allocate(HELD_SYNCS_MAX + spare, sizeof *held->syncs);
+    held->photons = allocate(HELD_PHOTONS_MAX + spare, sizeof *held->photons);
+    held->syncs_before = allocate(HELD_PHOTONS_MAX + spare, sizeof *held->syncs_before);
     fold->word_capacity = FOLD_INPUT_MAX;
     fold->words = allocate(fold->word_capacity, sizeof *fold->words);
     return fold;
@@ -42,46 +44,20 @@ void fold_expect_period(struct fold *fold, double period_ns)
     fold->findings.first_period_ns = period_ns;
 }
 
-static void take_special(struct fold *fold, uint32_t word)
+static void sort_records(struct fold *fold, const uint32_t *words, size_t count)
 {
-    struct event event = record_decode(fold->info.records, word);
-    if (event.kind == EVENT_OVERFLOW)
-        fold->base += (uint64_t)event.ticks * fold->info.records->wrap_ticks * TICK;
-    else if (event.kind == EVENT_MARKER)
-        fold->sums.markers++;
-    else
-        fold->sums.undefined++;
-}
-
-/* Photons and syncs come in no order that a processor could predict. So each record is written to
- * both queues, and only one of them grows. */
-static inline void sort_records(struct fold *fold, const uint32_t *words, size_t count,
-                                bool picoharp)
-{
-    uint64_t *syncs = fold->held.syncs, *photons = fold->held.photons;
-    uint32_t *syncs_before = fold->held.syncs_before;
-    size_t sync_count = fold->held.sync_count, photon_count = fold->held.photon_count;
-    uint64_t base = fold->base, time = fold->now;
+    static const struct t2_fields picoharp = {28, 1, 0, 4}, generic = {25, 0, 64, 64};
+    const struct record_format *format = fold->info.records;
+    const struct t2_fields *fields = format->layout == LAYOUT_PICOHARP_T2 ? &picoharp : &generic;
     for (size_t i = 0; i < count; i++) {
-        uint32_t input = words[i] >> (picoharp ? 28 : 25);
-        if (input > (picoharp ? 4 : CHANNELS_MAX)) {
-            take_special(fold, words[i]);
-            time = base == fold->base ? time : fold->base;
-            base = fold->base;
-            continue;
+        struct event event = record_decode(format, words[i]);
+        if (event.kind == EVENT_OVERFLOW) {
+            fold->now = fold->base += (uint64_t)event.ticks * format->wrap_ticks * TICK;
+        } else if (event.kind == EVENT_PHOTON || event.kind == EVENT_SYNC) {
+            i += fold->kernels->sort(&fold->held, fields, fold->base, words + i, count - i) - 1;
+            fold->now = fold->base + (uint64_t)record_decode(format, words[i]).ticks * TICK;
         }
-        size_t is_sync = picoharp ? input == 0 : input / CHANNELS_MAX;
-        time = base + (uint64_t)(words[i] & (picoharp ? 0xFFFFFFF : 0x1FFFFFF)) * TICK;
-        syncs[sync_count] = time;
-        photons[photon_count] = time + input - picoharp;
-        syncs_before[photon_count] = (uint32_t)sync_count;
-        sync_count += is_sync;
-        photon_count += 1 - is_sync;
     }
-    fold->held.sync_count = sync_count;
-    fold->held.photon_count = photon_count;
-    fold->sums.elapsed_s += (double)time_between(fold->now, time) * fold->unit_ns * 1e-9;
-    fold->now = time;
 }
 
 static void work(struct fold *fold, bool ending)
@@ -124,16 +100,12 @@ static bool is_full(const struct held *held)
 void fold_records(struct fold *fold, const uint32_t *words, size_t count, struct folded *out)
 {
     forget_delivered(fold);
-    if (fold->info.records->layout == LAYOUT_PICOHARP_T2)
-        sort_records(fold, words, count, true);
-    else
-        sort_records(fold, words, count, false);
+    sort_records(fold, words, count);
     work(fold, false);
     forget_finished(&fold->held);
-    if (is_full(&fold->held)) {
-        if (fold->phase == FOLD_PROBING)
-            fold_probe(fold, true);
-        work(fold, fold->held.sync_count <= 2 * (size_t)BRIDGE_MAX);
+    if (is_full(&fold->held) && fold->phase == FOLD_PROBING) {
+        fold_probe(fold, true);
+        work(fold, false);
         forget_finished(&fold->held);
     }
     if (is_full(&fold->held)) {

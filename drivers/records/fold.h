@@ -15,9 +15,8 @@ enum {
 struct folded {
     const uint32_t *words; /* photons and overflows, valid until the next call */
     size_t count;
-    uint64_t pulses;  /* laser pulses that passed while photons could be placed: the exposure */
-    double elapsed_s; /* on the stream's clock, with or without sync */
-    uint64_t markers, undefined;
+    uint64_t pulses; /* laser pulses that passed while photons could be placed: the exposure */
+
     uint64_t missed_syncs;      /* a sign that records were lost */
     uint64_t lost_records;      /* estimated from those */
     uint64_t unplaced_channels; /* a bit for each non-zero entry of `unplaced` */

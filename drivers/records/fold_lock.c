@@ -91,7 +91,8 @@ static void lock(struct fold *fold)
     rhythm->tolerance += rhythm->interval / fold->divider / 32;
     if (rhythm->tolerance > rhythm->interval / 4)
         rhythm->tolerance = rhythm->interval / 4;
-    rhythm->rejected = rhythm->troubled = 0;
+    rhythm->rejected = rhythm->troubled = rhythm->errors = 0;
+    rhythm->error_sum = 0;
     fold->settled_interval = rhythm->interval;
     fold->findings.other_period_ns = 0;
     fold->phase = FOLD_LOCKED;
@@ -157,7 +158,7 @@ static double probed_divider(struct fold *fold)
 {
     struct findings *found = &fold->findings;
     double stated = stated_divider(fold), by_period = divider_by_period(fold);
-    if (found->repeats && (by_period == 0 || agrees(found->repeats, by_period))) {
+    if (found->repeats && (!(fold->info.period_ns > 0) || agrees(found->repeats, by_period))) {
         found->divider_guessed =
             found->repeats != stated && (stated > 1 || !(fold->info.period_ns > 0));
         return found->repeats;

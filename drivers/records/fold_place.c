@@ -5,25 +5,13 @@
 #include "drivers/records/fold_state.h"
 
 enum {
-    WRAPS_PER_WORD = T3_WRAP - 1,
+
     /* Bounds the work for a clock that leaps: a longer pause between photons is shortened. */
     OVERFLOW_WORDS_MAX = 256,
 };
 
-static const uint32_t OVERFLOW_WORD = 0xFE000000;
 /* How far out of order a device may deliver records of different inputs. */
 static const double DISORDER_NS = 1000;
-
-/* The constants of placing, copied so that they stay in registers. */
-struct grid {
-    double bins_per_unit;
-    int64_t first, span; /* the pulses after a sync that may have photons */
-};
-
-struct position {
-    int64_t pulse;
-    uint32_t bin;
-};
 
 static struct grid grid_of(const struct fold *fold)
 {
@@ -36,23 +24,6 @@ static struct grid grid_of(const struct fold *fold)
     return (struct grid){1 / (double)fold->bin_width, first, end - first};
 }
 
-static inline bool grid_holds(const struct grid *grid, int64_t pulse)
-{
-    return (uint64_t)(pulse - grid->first) < (uint64_t)grid->span;
-}
-
-/* Takes the middle of the photon's tick, which keeps rounding away from the edges of bins. */
-static inline struct position locate(const struct grid *grid, uint64_t photon, uint64_t sync,
-                                     double period)
-{
-    double delay = (double)time_between(sync, (photon & -(uint64_t)TICK) | TICK / 2);
-    /* The offset makes truncation round down, for a photon just ahead of its sync. */
-    const int64_t offset = 2 * (int64_t)T3_WRAP;
-    int64_t pulse = (int64_t)(delay / period + (double)offset) - offset;
-    double bin = (delay - (double)pulse * period) * grid->bins_per_unit;
-    return (struct position){pulse, (uint32_t)(int64_t)bin};
-}
-
 static void count_unplaced(struct fold *fold, uint64_t photon)
 {
     fold->unplaced[photon % TICK]++;
@@ -62,8 +33,8 @@ static void count_unplaced(struct fold *fold, uint64_t photon)
 /* Room for two words from each held photon and for one long pause. */
 static uint32_t *reserve_words(struct fold *fold)
 {
-    size_t needed =
-        fold->sums.count + 2 * (fold->held.photon_count - fold->held.photon) + OVERFLOW_WORDS_MAX;
+    size_t needed = fold->sums.count + 2 * (fold->held.photon_count - fold->held.photon) +
+                    OVERFLOW_WORDS_MAX + KERNEL_OVERREACH;
     if (needed > fold->word_capacity) {
         fold->word_capacity = 2 * needed;
         fold->words =
@@ -80,7 +51,7 @@ static void emit(struct fold *fold, uint64_t photon, int64_t pulse, uint32_t bin
     int64_t wraps = pulse / T3_WRAP;
     fold->pulse -= wraps * T3_WRAP;
     for (int i = 0; i < OVERFLOW_WORDS_MAX && wraps > 0; i++, wraps -= WRAPS_PER_WORD)
-        *word++ = OVERFLOW_WORD | (uint32_t)(wraps < WRAPS_PER_WORD ? wraps : WRAPS_PER_WORD);
+        *word++ = T3_OVERFLOW_WORD | (uint32_t)(wraps < WRAPS_PER_WORD ? wraps : WRAPS_PER_WORD);
     *word++ = (uint32_t)(photon % TICK) << 25 | bin << 10 | (uint32_t)(pulse % T3_WRAP);
     fold->sums.count = (size_t)(word - fold->words);
 }
@@ -108,35 +79,18 @@ static void advance(struct fold *fold, size_t last, int64_t intervals, size_t ph
     fold->rhythm.photons[1] += photons;
 }
 
-/* The hot loop: no branch in it depends on ordinary data. Stops at `end`, or at a photon that
- * needs `place_one`. */
-static void place_ordinary(struct fold *fold, const struct grid *shared, size_t end)
+/* Stops at `end`, or at a photon that needs `place_one`. */
+static void place_ordinary(struct fold *fold, const struct grid *grid, size_t end)
 {
-    const struct grid grid = *shared;
-    const uint64_t *syncs = fold->held.syncs, *photons = fold->held.photons;
-    const uint32_t *syncs_before = fold->held.syncs_before;
-    const int64_t divider = fold->divider;
-    const double per_pulse = 1 / (double)divider;
-    const int64_t origin = fold->pulse - (int64_t)(fold->held.sync + 1) * divider;
-    uint32_t *word = reserve_words(fold);
-    uint64_t wrapped = 0;
-    size_t i = fold->held.photon;
-    for (; i < end; i++) {
-        const uint64_t *next = syncs + syncs_before[i];
-        double period = (double)time_between(next[-1], next[0]) * per_pulse;
-        struct position at = locate(&grid, photons[i], next[-1], period);
-        uint64_t pulse = (uint64_t)(origin + syncs_before[i] * divider + at.pulse);
-        uint64_t wraps = pulse / T3_WRAP - wrapped;
-        if (!grid_holds(&grid, at.pulse) || at.bin >= T3_BINS || wraps > WRAPS_PER_WORD)
-            break;
-        wrapped = pulse / T3_WRAP;
-        *word = OVERFLOW_WORD | (uint32_t)wraps;
-        word += wraps != 0;
-        *word++ = (uint32_t)(photons[i] % TICK) << 25 | at.bin << 10 | (uint32_t)(pulse % T3_WRAP);
-    }
-    fold->held.photon = i;
-    fold->pulse -= (int64_t)wrapped * T3_WRAP;
-    fold->sums.count = (size_t)(word - fold->words);
+    struct placing placing = {
+        .grid = *grid,
+        .divider = fold->divider,
+        .origin = fold->pulse - (int64_t)(fold->held.sync + 1) * fold->divider,
+        .word = reserve_words(fold),
+    };
+    fold->kernels->place(&fold->held, &placing, end);
+    fold->pulse -= (int64_t)placing.wrapped * T3_WRAP;
+    fold->sums.count = (size_t)(placing.word - fold->words);
 }
 
 /* Places the first held photon in a stretch of `intervals` that begins at `sync`, which is

@@ -4,30 +4,14 @@
 #pragma once
 
 #include "drivers/records/fold.h"
+#include "drivers/records/fold_kernels.h"
 #include "drivers/records/fold_repeats.h"
 
-/* Times count 64ths of a tick and wrap around, so only their differences mean anything. A photon
- * keeps its channel in the lowest bits. */
 enum {
-    TICK = CHANNELS_MAX,
     HELD_PHOTONS_MAX = 1 << 20,
     HELD_SYNCS_MAX = 1 << 17,
     /* So many sync intervals are bridged when the syncs between them are missing. */
     BRIDGE_MAX = 16,
-    T3_BINS = 32768,
-    T3_WRAP = 1024,
-};
-
-static inline int64_t time_between(uint64_t from, uint64_t to)
-{
-    return (int64_t)(to - from);
-}
-
-struct held {
-    uint64_t *syncs, *photons;
-    uint32_t *syncs_before; /* for each photon; less 1, the index of the sync that it follows */
-    size_t sync_count, photon_count;
-    size_t sync, photon; /* the first of each that is not yet dealt with */
 };
 
 enum fold_phase {
@@ -39,6 +23,8 @@ enum fold_phase {
 struct rhythm {
     int64_t interval;  /* between syncs, smoothed */
     int64_t tolerance; /* how far from its time a sync may be */
+    int64_t error_sum; /* of the `errors` syncs since the interval was corrected */
+    unsigned errors;
     size_t rejected;   /* syncs since the last good one */
     unsigned troubled; /* successive intervals with a missing or a spurious sync */
     /* The last complete stretch and the one that is filling, for the photon rate. */
@@ -64,6 +50,7 @@ struct findings {
 
 struct fold {
     struct stream_info info;
+    const struct fold_kernels *kernels;
     double unit_ns;   /* of the times here */
     int64_t patience; /* the longest wait for a sync, or for photons that show the divider */
     uint64_t base;    /* the overflows so far */

@@ -32,18 +32,25 @@ static void renew_rate(struct rhythm *rhythm)
 }
 
 /* The last sync of the run of punctual ones from the first held, up to `limit`. */
-static size_t follow_regular(struct rhythm *rhythm, const uint64_t *syncs, size_t sync,
+static size_t follow_regular(struct rhythm *shared, const uint64_t *syncs, size_t sync,
                              size_t limit)
 {
-    int64_t interval = rhythm->interval;
-    const uint64_t tolerance = (uint64_t)rhythm->tolerance;
+    struct rhythm rhythm = *shared;
+    const uint64_t tolerance = (uint64_t)rhythm.tolerance;
     for (; sync < limit; sync++) {
-        uint64_t error = syncs[sync + 1] - syncs[sync] - (uint64_t)interval;
+        uint64_t error = syncs[sync + 1] - syncs[sync] - (uint64_t)rhythm.interval;
         if (error + tolerance > 2 * tolerance)
             break;
-        interval += (int64_t)error / SMOOTHING;
+        rhythm.error_sum += (int64_t)error;
+        if (++rhythm.errors < SMOOTHING)
+            continue;
+        rhythm.interval += rhythm.error_sum / SMOOTHING;
+        rhythm.error_sum = rhythm.errors = 0;
+        /* A rhythm that has run away must not be used, and its lock is about to be given up. */
+        if (rhythm.interval < 2 * rhythm.tolerance)
+            limit = sync;
     }
-    rhythm->interval = interval;
+    *shared = rhythm;
     return sync;
 }
 

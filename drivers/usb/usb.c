@@ -105,11 +105,6 @@ struct usb_device *usb_open(const struct usb_identity *identity, const char *por
     return NULL;
 }
 
-const char *usb_port(const struct usb_device *device)
-{
-    return device->match.port;
-}
-
 bool usb_send(struct usb_device *device, const uint8_t *bytes, size_t size, struct notice *error)
 {
     int sent = 0;

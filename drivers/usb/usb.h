@@ -29,7 +29,6 @@ struct usb_device;
 struct usb_device *usb_open(const struct usb_identity *identity, const char *port,
                             struct notice *error);
 void usb_close(struct usb_device *device);
-const char *usb_port(const struct usb_device *device);
 
 bool usb_send(struct usb_device *device, const uint8_t *bytes, size_t size, struct notice *error);
 

@@ -183,6 +183,19 @@ def test_an_obstacle_at_the_start_is_waited_out(connect, name, bad, good, code, 
     assert daemon.status()["warnings"] == []
 
 
+def test_a_library_installed_later_is_found(standin, start_daemon, tmp_path):
+    library, path = standin("HH"), tmp_path / "hhlib.so"
+    daemon = start_daemon({"source.driver": "picoquant", "picoquant.library": path,
+                           "picoquant.model": "hydraharp400"}, env=library.env)
+    assert str(path) in warning(daemon, "library-missing")
+    path.symlink_to(library.library_directory.parent / "MH" / "libmh150.so")
+    daemon.wait_status(lambda status: "is not the library" in str(status["warnings"]))
+    path.unlink()
+    path.symlink_to(library.library_directory / "libhh400.so")
+    daemon.wait_state("acquiring")
+    serve_photons(library, daemon, 100)
+
+
 @pytest.mark.parametrize("name, value, code", [("unplugged", 1, "device-missing"),
                                                ("flags", 0x10, "device-fault")])
 def test_a_failing_device_keeps_its_counts(connect, name, value, code):

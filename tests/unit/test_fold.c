@@ -1,7 +1,7 @@
 #include <string.h>
 
 #include "common/memory.h"
-#include "drivers/records/fold.h"
+#include "drivers/records/fold_state.h"
 #include "tests/unit/t2_stream.h"
 #include "tests/unit/unit.h"
 
@@ -68,9 +68,30 @@ static struct outcome run_fold(struct fold *fold, const struct t2_stream *stream
     return outcome;
 }
 
+/* With the fastest code in one piece size, and with the portable code in another: both must agree.
+ */
+static struct outcome run_both(const struct t2_stream *stream, struct stream_info info,
+                               size_t piece, size_t portable_piece)
+{
+    struct fold *portable = fold_create(&info);
+    portable->kernels = &fold_portable_kernels;
+    struct outcome first = run_fold(portable, stream, portable_piece);
+    first.photons = duplicate(first.photons, first.placed, sizeof *first.photons);
+    struct outcome second = run_fold(fold_create(&info), stream, piece);
+    assert_int_equal(first.placed, second.placed);
+    assert_int_equal(first.pulses, second.pulses);
+    assert_int_equal(first.lost_records, second.lost_records);
+    for (size_t i = 0; i < first.placed; i++)
+        assert_true(first.photons[i].pulse == second.photons[i].pulse &&
+                    first.photons[i].delay_ns == second.photons[i].delay_ns &&
+                    first.photons[i].channel == second.photons[i].channel);
+    free(first.photons);
+    return second;
+}
+
 static struct outcome run(const struct t2_stream *stream, struct stream_info info)
 {
-    return run_fold(fold_create(&info), stream, FOLD_INPUT_MAX);
+    return run_both(stream, info, FOLD_INPUT_MAX, 777);
 }
 
 static void assert_warns_only(const struct outcome *outcome, const char *code)
@@ -337,18 +358,8 @@ static void pieces_do_not_matter(void **state)
     struct t2_stream stream = interrupted(normal, silent, 1000);
     struct stream_info info = stated(&normal);
     info.sync_divider = 1;
-    struct outcome whole = run(&stream, info);
-    whole.photons = duplicate(whole.photons, whole.placed, sizeof *whole.photons);
-    for (size_t piece = 1; piece < 1000; piece = 7 * piece + 2) {
-        struct outcome split = run_fold(fold_create(&info), &stream, piece);
-        assert_int_equal(split.placed, whole.placed);
-        assert_int_equal(split.pulses, whole.pulses);
-        assert_int_equal(split.lost_records, whole.lost_records);
-        for (size_t i = 0; i < whole.placed; i++)
-            assert_true(split.photons[i].pulse == whole.photons[i].pulse &&
-                        split.photons[i].delay_ns == whole.photons[i].delay_ns);
-    }
-    free(whole.photons);
+    for (size_t piece = 1; piece < 1000; piece = 7 * piece + 2)
+        assert_true(run_both(&stream, info, piece, FOLD_INPUT_MAX).lost_records > 0);
     t2_stream_free(&stream);
 }
 
@@ -376,7 +387,7 @@ static void garbage_loses_no_photon(void **state)
             stream.photon_count +=
                 record_decode(info.records, stream.words[i]).kind == EVENT_PHOTON;
         }
-        run_fold(fold_create(&info), &stream, 1 + 20 * trial);
+        run_both(&stream, info, 1 + 20 * trial, 1 + 20 * trial);
         t2_stream_free(&stream);
     }
 }
