@@ -116,7 +116,7 @@ int pq_choose_divider(const struct pq_model *model, const struct picoquant_confi
 
 static bool measure_sync(struct pq_device *device, struct pq_setup *setup)
 {
-    struct pq_rates rates;
+    struct pq_rates rates = {0};
     sleep_s(METER_SETTLING_S);
     if (!pq_read_rates(device, &rates))
         return false;

@@ -50,12 +50,12 @@ enum {
 };
 
 struct unit {
+    double changed_s; /* when the rate meters were last disturbed */
+    unsigned long long rates_read;
     enum stage stage;
     int mode, divider, binning;
     bool cfd[65];     /* the sync, then the inputs */
     bool trigger[65]; /* was set */
-    double changed_s; /* when the rate meters were last disturbed */
-    unsigned long long rates_read;
     bool sync_rate_read;
 };
 

@@ -29,7 +29,7 @@ def connect(card, start_daemon):
 
 
 def light(seed, syncs, mu=0.02, start_ticks=1000, period_ns=PERIOD_NS):
-    """Ticks and masks, from a laser whose period wanders, behind a dead time common to all inputs."""
+    """Ticks and masks from a laser whose period wanders, behind one dead time for all inputs."""
     pulse, delay = photons(seed, syncs * DIVIDER, period_ns, mu)
     pulse = np.concatenate([np.arange(syncs + 1) * DIVIDER, pulse])
     time_ns = pulse * period_ns + 200 * np.sin(pulse / 1e6)
@@ -80,7 +80,8 @@ def recorded(card, connect, directory, settings, data):
     card.send(data)
     daemon.wait_status(lambda status: status["photons"] == 3)
     assert daemon.end() == 0
-    return [(int(word) % 2**25, int(word) >> 25) for word in np.frombuffer(path.read_bytes()[-12:], "<u4")]
+    words = np.frombuffer(path.read_bytes()[-12:], "<u4").tolist()
+    return [(word % 2**25, word >> 25) for word in words]
 
 
 VECTORS = bytes.fromhex("270B010301000000" "F86900FF00000000" "0000000000000000" "278100FF00000000")
@@ -173,7 +174,7 @@ def test_a_failing_card_keeps_its_counts(card, connect, fault, code):
     else:
         card.do(fault)
     event(events, "device-lost")
-    events.until("status", lambda status: status["state"] == "device-lost" and code in codes(status))
+    assert events.until("status", lambda status: code in codes(status))["state"] == "device-lost"
     if fault == "unplug":
         card.plug()
     card.do("mute 0")

@@ -204,7 +204,7 @@ def test_a_failing_device_keeps_its_counts(connect, name, value, code):
     events = daemon.subscribe("event")
     library.set(**{name: value})
     event(events, "device-lost")
-    events.until("status", lambda status: status["state"] == "device-lost" and code in codes(status))
+    assert events.until("status", lambda status: code in codes(status))["state"] == "device-lost"
     library.set(**{name: 0})
     event(events, "device-back")
     serve_photons(library, daemon, 1000)
@@ -253,7 +253,8 @@ def test_a_new_laser_rate_is_not_mixed_with_the_old(connect, mode):
         pulse, delay = photons(2, 100_000, period_ns, 0.01)
         if mode == "t3":
             return t3_words(pulse, np.full(len(pulse), 7))
-        return t2_words(1000 * (pulse * period_ns + delay), 1000 * period_ns * np.arange(0, 100_001, 16))
+        syncs_ns = period_ns * np.arange(0, 100_001, 16)
+        return t2_words(1000 * (pulse * period_ns + delay), 1000 * syncs_ns)
 
     library, daemon = connect("HH", {"mode": mode})
     library.serve(light(25))
