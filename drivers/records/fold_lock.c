@@ -141,9 +141,9 @@ static double divider_by_period(const struct fold *fold)
     return period_ns > 0 ? (double)fold->rhythm.interval * fold->unit_ns / period_ns : 0;
 }
 
-static bool agrees(double divider, double by_period)
+static bool agrees(double value, double reference)
 {
-    return fabs(divider - by_period) <= SAME_PERIOD * by_period;
+    return fabs(value - reference) <= SAME_PERIOD * reference;
 }
 
 /* A divider of 1 is also what a source says when it knows of none. */
@@ -190,6 +190,16 @@ static void begin(struct fold *fold, size_t count)
     }
 }
 
+/* A few stray edges must neither fix the period for good nor pass for a new laser rate. */
+static bool is_credible(struct fold *fold, size_t count, bool ending)
+{
+    if (count == SEARCH_INTERVALS)
+        return !fold->divider || !rate_changed(fold, fold->divider);
+    if (fold->divider)
+        return agrees((double)fold->rhythm.interval, (double)fold->settled_interval);
+    return (ending && count >= 3) || agrees(stated_divider(fold), divider_by_period(fold));
+}
+
 bool fold_search(struct fold *fold, bool ending)
 {
     struct held *held = &fold->held;
@@ -207,7 +217,7 @@ bool fold_search(struct fold *fold, bool ending)
         bool found = count > 0 && find_rhythm(fold, count);
         if (found || count == SEARCH_INTERVALS)
             fold->findings.irregular = !found;
-        if (found && !(fold->divider && rate_changed(fold, fold->divider))) {
+        if (found && is_credible(fold, count, ending)) {
             begin(fold, count);
             return true;
         }

@@ -326,6 +326,26 @@ static void another_laser_rate_is_kept_out(void **state)
     t2_stream_free(&stream);
 }
 
+static void stray_edges_do_not_fix_the_period(void **state)
+{
+    (void)state;
+    struct t2_laser laser = plain;
+    laser.tick_ns = 0.125;
+    struct t2_stream stream = t2_stream_create(laser);
+    stream.laser = (struct t2_laser){"generic-t2", 0.125, .period_ns = 1e6, .divider = 1};
+    t2_stream_run(&stream, 3);
+    stream.laser.no_syncs = true;
+    stream.laser.mu = 1;
+    t2_stream_run(&stream, 3997);
+    stream.laser = laser;
+    t2_stream_run(&stream, 100000);
+    struct stream_info info = stated(&laser);
+    struct outcome outcome = run_both(&stream, info, 100, 100);
+    assert_near(outcome.period_ns, laser.period_ns, 0.01);
+    assert_near((double)outcome.pulses, 100000, 16);
+    t2_stream_free(&stream);
+}
+
 static void whole_pulses_are_blanked(void **state)
 {
     (void)state;
@@ -405,6 +425,7 @@ int main(void)
         cmocka_unit_test(lost_records_add_no_exposure),
         cmocka_unit_test(sync_goes_and_returns),
         cmocka_unit_test(another_laser_rate_is_kept_out),
+        cmocka_unit_test(stray_edges_do_not_fix_the_period),
         cmocka_unit_test(whole_pulses_are_blanked),
         cmocka_unit_test(pieces_do_not_matter),
         cmocka_unit_test(garbage_loses_no_photon),
