@@ -139,6 +139,7 @@ bool irf_set_load(struct irf_set *set, const struct settings *settings, struct n
         memcpy(file->path, sample->path, sizeof file->path);
     file->period_ns = NAN;
     file->fallback_bin_ps = sample->bin_ps;
+    file->beside_arrivals = strcmp(sample->format, "arrivals") == 0;
     file->tick_ps = sample->tick_ps;
     file->sync_divider = sample->sync_divider;
 

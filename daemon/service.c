@@ -1,5 +1,6 @@
 #include "daemon/service.h"
 
+#include <malloc.h>
 #include <signal.h>
 #include <string.h>
 #include <sys/eventfd.h>
@@ -82,8 +83,10 @@ static void tick(struct service *service)
     run_announce_warnings(service->run);
     run_announce_losses(service->run);
     run_unlock(service->run);
-    if (service->ticks++ % TICKS_PER_STATUS == 0)
+    if (service->ticks++ % TICKS_PER_STATUS == 0) {
         publish_status(service);
+        malloc_trim(0); /* Clients that come and go would leave the heap full of holes. */
+    }
     supervisor_watchdog(service->run);
 }
 

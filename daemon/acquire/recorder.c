@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "common/clock.h"
+#include "common/files.h"
 #include "common/memory.h"
 #include "common/threads.h"
 
@@ -33,7 +34,7 @@ struct recorder {
     struct chunk *first, **last;
     uint64_t queued_bytes;
     struct stream_info *next_stream;
-    bool broken, finishing, overrun;
+    bool has_records, broken, finishing;
     struct recorder_progress progress;
 };
 
@@ -53,12 +54,9 @@ static void note_progress(struct recorder *recorder)
 struct recorder *recorder_create(const struct recorder_plan *plan, const struct stream_info *info,
                                  struct notice *error)
 {
-    if (!recording_name_check(plan->name, error))
-        return NULL;
     struct recorder *recorder = allocate(1, sizeof *recorder);
-    snprintf(recorder->file.dir, sizeof recorder->file.dir, "%s", plan->dir);
-    snprintf(recorder->file.name, sizeof recorder->file.name, "%s", plan->name);
-    if (!recording_file_next(&recorder->file, info, plan->must_be_new, error)) {
+    if (!recording_file_init(&recorder->file, plan->dir, plan->name, error) ||
+        !recording_file_next(&recorder->file, info, plan->must_be_new, error)) {
         free(recorder);
         return NULL;
     }
@@ -146,6 +144,7 @@ static bool write_until_finished(struct recorder *recorder, struct notice *error
 {
     double flush_s = monotonic_s() + flush_interval_s;
     bool written = true, unflushed = false;
+    unsigned synced_part = 0;
     for (bool finished = false; written && !finished;) {
         struct chunk *chunk = take_chunk(recorder, flush_s, &finished);
         if (chunk) {
@@ -155,6 +154,9 @@ static bool write_until_finished(struct recorder *recorder, struct notice *error
         }
         if (written && monotonic_s() >= flush_s) {
             written = !unflushed || ptu_writer_flush(recorder->file.writer, error);
+            if (synced_part != recorder->file.part)
+                sync_directory(recorder->file.dir);
+            synced_part = recorder->file.part;
             unflushed = false;
             flush_s = monotonic_s() + flush_interval_s;
         }
@@ -169,9 +171,6 @@ static void *record(void *context)
     bool written = write_until_finished(recorder, &error);
     recorder_finish(recorder);
     written &= recording_file_close(&recorder->file, written ? &error : &later_error);
-    if (written && recorder->overrun)
-        written = fail(&error, "record-failed",
-                       "the disk fell behind by more than record.buffer_mib; use a faster one");
     recorder->ended(recorder->context, recorder, written ? NULL : &error);
 
     for (struct chunk *next; recorder->first; recorder->first = next) {
@@ -192,12 +191,12 @@ void recorder_start(struct recorder *recorder, recorder_ended_fn *ended, void *c
     pthread_detach(thread_start("recorder", record, recorder));
 }
 
-void recorder_break(struct recorder *recorder, const struct stream_info *info)
+void recorder_break(struct recorder *recorder, const struct stream_info *info, bool from_zero)
 {
     pthread_mutex_lock(&recorder->lock);
     free(recorder->next_stream);
     recorder->next_stream = duplicate(info, 1, sizeof *info);
-    recorder->broken = true;
+    recorder->broken = recorder->has_records || !from_zero;
     pthread_mutex_unlock(&recorder->lock);
 }
 
@@ -214,24 +213,25 @@ bool recorder_has_room(struct recorder *recorder)
     return room;
 }
 
-void recorder_add(struct recorder *recorder, const struct block *block)
+bool recorder_add(struct recorder *recorder, const struct block *block)
 {
     pthread_mutex_lock(&recorder->lock);
-    if (!recorder->finishing && !has_room(recorder))
-        recorder->finishing = recorder->overrun = true;
-    if (!recorder->finishing) {
+    bool room = has_room(recorder);
+    if (room && !recorder->finishing) {
         struct chunk *chunk = allocate(1, chunk_bytes(block->count));
         *chunk = (struct chunk){NULL, recorder->next_stream, block->after_gap || recorder->broken,
                                 block->lost_records, block->count};
         memcpy(chunk->words, block->words, block->count * sizeof *block->words);
         recorder->next_stream = NULL;
         recorder->broken = false;
+        recorder->has_records = true;
         *recorder->last = chunk;
         recorder->last = &chunk->next;
         recorder->queued_bytes += chunk_bytes(block->count);
     }
     pthread_cond_signal(&recorder->changed);
     pthread_mutex_unlock(&recorder->lock);
+    return room;
 }
 
 void recorder_finish(struct recorder *recorder)
@@ -246,5 +246,6 @@ void recorder_describe(struct recorder *recorder, struct recorder_progress *prog
 {
     pthread_mutex_lock(&recorder->lock);
     *progress = recorder->progress;
+    progress->has_records = recorder->has_records;
     pthread_mutex_unlock(&recorder->lock);
 }

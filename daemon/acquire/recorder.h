@@ -17,6 +17,7 @@ struct recorder_progress {
     char name[NAME_SIZE];
     char path[sizeof((struct recording_file *)0)->path];
     uint64_t bytes;
+    bool has_records;
 };
 
 /* Called once from the recorder's thread, when its file is closed; `failure` is NULL if all went
@@ -29,11 +30,12 @@ struct recorder *recorder_create(const struct recorder_plan *plan, const struct 
                                  struct notice *error);
 void recorder_start(struct recorder *recorder, recorder_ended_fn *ended, void *context);
 
-/* The next records start a new clock, in this stream. Another kind of stream gets a new file. */
-void recorder_break(struct recorder *recorder, const struct stream_info *info);
+/* The next records start a new clock, in this stream. Another kind of stream gets a new file.
+ * `from_zero` says that they are the stream's very first. */
+void recorder_break(struct recorder *recorder, const struct stream_info *info, bool from_zero);
 bool recorder_has_room(struct recorder *recorder);
-/* With no room, the recording ends as a failure after what it holds. */
-void recorder_add(struct recorder *recorder, const struct block *block);
+/* False if there was no room. */
+bool recorder_add(struct recorder *recorder, const struct block *block);
 /* Ends the recording after what it holds. */
 void recorder_finish(struct recorder *recorder);
 void recorder_describe(struct recorder *recorder, struct recorder_progress *progress);

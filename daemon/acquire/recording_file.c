@@ -3,13 +3,14 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "common/files.h"
 #include "common/utf8.h"
 
-bool recording_name_check(const char *name, struct notice *error)
+static bool check_name(const char *name, struct notice *error)
 {
     char printable[NAME_SIZE];
     snprintf(printable, sizeof printable, "%s", name);
@@ -19,6 +20,17 @@ bool recording_name_check(const char *name, struct notice *error)
     return fail(error, "bad-argument",
                 "a recording's name is 1 to %d printable bytes with no slash and no leading dot",
                 NAME_SIZE - 1);
+}
+
+bool recording_file_init(struct recording_file *file, const char *dir, const char *name,
+                         struct notice *error)
+{
+    if (!check_name(name, error))
+        return false;
+    snprintf(file->name, sizeof file->name, "%s", name);
+    /* In full, as clients do not know the daemon's working directory. */
+    return (make_directories(dir) && realpath(dir, file->dir)) ||
+           fail(error, "record-failed", "cannot use record.dir %s: %s", dir, strerror(errno));
 }
 
 bool recording_file_close(struct recording_file *file, struct notice *error)
@@ -56,16 +68,13 @@ bool recording_file_next(struct recording_file *file, const struct stream_info *
     char draft[PATH_SIZE + 32];
     snprintf(draft, sizeof draft, "%s/.draft-%d", file->dir, gettid());
     unlink(draft);
-    int fd =
-        make_directories(file->dir) ? open(draft, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0666) : -1;
+    int fd = open(draft, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
     if (fd < 0)
         return fail(error, "record-failed", "cannot write in record.dir %s: %s", file->dir,
                     strerror(errno));
     file->writer = ptu_writer_create(fd, info, error);
-    if (file->writer && take_free_name(file, draft, must_be_new, error)) {
-        sync_directory(file->dir);
+    if (file->writer && take_free_name(file, draft, must_be_new, error))
         return true;
-    }
     struct notice unused;
     recording_file_close(file, &unused);
     unlink(draft);

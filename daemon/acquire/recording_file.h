@@ -11,8 +11,9 @@ struct recording_file {
     struct ptu_writer *writer;
 };
 
-/* Refuses all but a plain file name. */
-bool recording_name_check(const char *name, struct notice *error);
+/* For a zeroed `file`. Refuses all but a plain file name, and creates the directory. */
+bool recording_file_init(struct recording_file *file, const char *dir, const char *name,
+                         struct notice *error);
 
 /* Closes the present part, if any, and creates the next, which never replaces a file. A part that
  * exists is passed over, except the first when `must_be_new` is set. */

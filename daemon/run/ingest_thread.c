@@ -1,6 +1,7 @@
 #include <sched.h>
 
 #include "common/clock.h"
+#include "daemon/run/recording.h"
 #include "daemon/run/threads.h"
 
 static const double disk_patience_s = 2;
@@ -25,13 +26,12 @@ static void count_slot(struct run *run, const struct slot *slot)
     if (slot->after_break) {
         ingest_break(run->ingest);
         if (run->recorder)
-            recorder_break(run->recorder, &run->stream);
+            recorder_break(run->recorder, &run->stream, false);
     }
     block.count = ingest_block(run->ingest, &slot->block);
     if (block.count < slot->block.count)
         run->excluded_records += slot->block.count - block.count + (uint64_t)block.extra_records;
-    if (run->recorder)
-        recorder_add(run->recorder, &block);
+    run_record(run, &block);
     enum ingest_limit limit = ingest_limit_reached(run->ingest);
     if (limit != LIMIT_NONE)
         run_end(run, limit == LIMIT_DURATION ? END_DURATION : END_PHOTONS);

@@ -70,9 +70,10 @@ bool run_begin_recording(struct run *run, const char *name, bool must_be_new, st
     run->open_recorders++;
     run->checkpoint_version++;
     recorder_describe(recorder, &run->last_recording);
-    recorder_break(recorder, &run->stream);
+    recorder_break(recorder, &run->stream, false);
     recorder_start(recorder, recorder_ended, run);
     notices_remove(&run->warnings, "recording-failed");
+    notices_remove(&run->warnings, "recording-mixed");
     run_event(run, "recording-started", "Recording to %s.", run->last_recording.path);
     return true;
 }
@@ -99,6 +100,34 @@ void run_finish_recording(struct run *run)
     recorder_finish(run->recorder);
     run->recorder = NULL;
     run->checkpoint_version++;
+}
+
+void run_cancel_recording(struct run *run)
+{
+    run_finish_recording(run);
+    run->recorded_run = run->number;
+    run->resumed_recording[0] = '\0';
+}
+
+void run_record(struct run *run, const struct block *block)
+{
+    if (!run->recorder || recorder_add(run->recorder, block))
+        return;
+    run_finish_recording(run);
+    report_failure(run, run->last_recording.path,
+                   &(struct notice){.text = "the disk fell behind by more than record.buffer_mib"});
+}
+
+void run_warn_of_mixed_recording(struct run *run)
+{
+    if (!run->recorder)
+        return;
+    recorder_describe(run->recorder, &run->last_recording);
+    if (run->last_recording.has_records)
+        notices_add(&run->warnings, "recording-mixed",
+                    "%s also holds photons from before the counts were zeroed. To record exactly "
+                    "one run: stop, record, start.",
+                    run->last_recording.path);
 }
 
 void run_wait_for_recorders(struct run *run, double timeout_s)

@@ -91,6 +91,7 @@ static void zero_counts(struct run *run)
 void run_clear(struct run *run)
 {
     zero_counts(run);
+    run_warn_of_mixed_recording(run);
     run_event(run, "clear", "The counts were set to zero.");
 }
 
@@ -123,8 +124,9 @@ void run_start(struct run *run, struct run_goal goal)
     run->warnings.count = 0;
     run->resumed_recording[0] = '\0';
     run_set_goal(run, goal);
+    run_warn_of_mixed_recording(run);
     if (run->recorder)
-        recorder_break(run->recorder, &run->stream);
+        recorder_break(run->recorder, &run->stream, false);
     run_announce_start(run);
 }
 

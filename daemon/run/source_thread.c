@@ -146,8 +146,9 @@ static void begin_stream(struct reader *reader)
     run->stream.curves = NULL;
     if (reader->info.records || run->phase == PHASE_ACQUIRING)
         ingest_begin_stream(run->ingest, &reader->info);
+    run_begin_automatic_recording(run);
     if (run->recorder && run->stream.records)
-        recorder_break(run->recorder, &run->stream);
+        recorder_break(run->recorder, &run->stream, true);
     if (run->device_lost)
         run_event(run, "device-back", "%s is back.",
                   run->stream.device[0] ? run->stream.device : "The device");
@@ -155,7 +156,7 @@ static void begin_stream(struct reader *reader)
     run->source_tried = true;
     run->checkpoint_version++;
     show_warnings(reader);
-    if (!reader->info.records)
+    if (!reader->info.records && is_current(reader))
         run_end(run, END_OF_DATA);
     run_announce_change(run);
 }

@@ -148,7 +148,7 @@ static bool handle_record(struct call *call)
 {
     struct run *run = call->run;
     if (call->request.stop) {
-        run_finish_recording(run);
+        run_cancel_recording(run);
         run_wait_for_recorders(run, recorder_patience_s);
     } else if (!run_begin_recording(run, call->request.name, true, &call->error)) {
         return false;

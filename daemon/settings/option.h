@@ -33,16 +33,20 @@ struct option_spec {
     double min, max;
     const char *const *choices; /* ends with NULL */
     const char *keyword;        /* for numbers: a word such as "auto", stored as NAN */
+    bool whole;                 /* no fractions */
     enum option_effect effect;
     const char *help;
 };
 
 #define OPTION_AT(kind, member) .type = (kind), .offset = offsetof(struct settings, member)
 #define FLAG(member) OPTION_AT(OPTION_FLAG, member)
-#define INTEGER(member, low, high) OPTION_AT(OPTION_INTEGER, member), .min = (low), .max = (high)
-#define WHOLE(member, low, high) OPTION_AT(OPTION_WHOLE, member), .min = (low), .max = (high)
-#define REAL(member, low, high) OPTION_AT(OPTION_REAL, member), .min = (low), .max = (high)
-#define LIST(member, low, high) OPTION_AT(OPTION_LIST, member), .min = (low), .max = (high)
+#define RANGE(low, high) .min = (low), .max = (high)
+#define INTEGER(member, low, high)                                                                 \
+    OPTION_AT(OPTION_INTEGER, member), RANGE(low, high), .whole = true
+#define WHOLE(member, low, high) OPTION_AT(OPTION_WHOLE, member), RANGE(low, high), .whole = true
+#define REAL(member, low, high) OPTION_AT(OPTION_REAL, member), RANGE(low, high)
+#define LIST(member, low, high) OPTION_AT(OPTION_LIST, member), RANGE(low, high)
+#define WHOLE_LIST(member, low, high) LIST(member, low, high), .whole = true
 #define CHOICE(member, names) OPTION_AT(OPTION_CHOICE, member), .choices = (names)
 #define WORD(member, names) OPTION_AT(OPTION_WORD, member), .choices = (names)
 #define TEXT(member) OPTION_AT(OPTION_TEXT, member)

@@ -1,4 +1,5 @@
 /* An option's value to and from text. */
+#include <ctype.h>
 #include <inttypes.h>
 #include <math.h>
 #include <stdio.h>
@@ -47,20 +48,25 @@ static bool parse_number(const struct option_spec *option, const char *text, dou
     if (!text_to_number(text, number) || *number < option->min || *number > option->max)
         return false;
     /* A comma in a whole number groups thousands, and "1,000" must not be read as 1. */
-    bool whole = option->type == OPTION_INTEGER || option->type == OPTION_WHOLE;
-    return !whole || (*number == floor(*number) && !strchr(text, ','));
+    return !option->whole || (*number == floor(*number) && !strchr(text, ','));
+}
+
+/* As in "2,54" or "0,7 3,3", but not in "1,2,3", "0.7,3" or "1, 2". */
+static bool may_hold_decimal_commas(const char *text)
+{
+    bool spaced = strpbrk(text, " \t");
+    if (strchr(text, '.') || (!spaced && strchr(text, ',') != strrchr(text, ',')))
+        return false;
+    for (const char *comma = strchr(text, ','); comma; comma = strchr(comma + 1, ','))
+        if (isdigit((unsigned char)comma[1]))
+            return true;
+    return false;
 }
 
 static bool parse_list(const struct option_spec *option, char *text, struct number_list *list)
 {
-    /* "2,54" may be one number or two. */
-    char *comma = strchr(text, ',');
-    if (comma && comma == strrchr(text, ',') && !strpbrk(text, ". \t"))
+    if (!option->whole && may_hold_decimal_commas(text))
         return false;
-    /* So may the parts of "0,7 3,3". */
-    for (; comma && strpbrk(text, " \t") && !strchr(text, '.'); comma = strchr(comma + 1, ','))
-        if (comma[1] != ' ' && comma[1] != '\t')
-            return false;
     char *rest;
     for (char *item = strtok_r(text, ", \t", &rest); item; item = strtok_r(NULL, ", \t", &rest))
         if (list->count == NUMBER_LIST_MAX ||
@@ -170,9 +176,11 @@ void option_describe(const struct option_spec *option, char text[OPTION_TEXT_SIZ
     } else if (option->type == OPTION_TEXT || option->type == OPTION_PATH) {
         snprintf(text, OPTION_TEXT_SIZE, "text of up to %zu bytes", value_size(option) - 1);
     } else {
-        const char *what = option->type == OPTION_REAL   ? "a number"
-                           : option->type == OPTION_LIST ? "a list like '1.5, 2' of numbers"
-                                                         : "a whole number";
+        static const char *const kinds[2][2] = {
+            {"a number", "a whole number"},
+            {"a list like '1.5, 2' of numbers", "a list of whole numbers"},
+        };
+        const char *what = kinds[option->type == OPTION_LIST][option->whole];
         snprintf(text, OPTION_TEXT_SIZE, "%s%s%s from %.9g to %.9g",
                  option->keyword ? option->keyword : "", option->keyword ? ", or " : "", what,
                  option->min, option->max);

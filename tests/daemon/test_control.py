@@ -137,5 +137,5 @@ def test_a_captured_irf_replaces_the_fitted_one(start_daemon):
 
 
 def test_an_estimator_that_cannot_keep_up_says_so(start_daemon):
-    daemon = start_daemon({"sim.mu": 0.001, "sim.channels": 32, "estimator.interval_ms": 1})
+    daemon = start_daemon({"sim.mu": 0.001, "sim.channels": 8, "estimator.interval_ms": 1})
     daemon.wait_status(lambda status: "estimator-behind" in codes(status))
