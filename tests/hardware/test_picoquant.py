@@ -117,8 +117,8 @@ def test_settings_reach_the_chosen_device(connect):
     library, daemon = connect("PH330", {
         "serial": "1040005", "reference": "external", "sync_divider": 4, "binning": 3,
         "offset_ns": 2, "sync_level_mv": 300, "sync_edge": "rising", "sync_offset_ps": -40,
-        "input_trigger": "cfd", "input_level_mv": "-70, -80", "input_zero_cross_mv": -20,
-        "input_offset_ps": "0, 0, 123", "channels": "0, 2"}, serial5="1040005")
+        "input_trigger": "cfd", "input_level_mv": "-70,-80", "input_zero_cross_mv": -20,
+        "input_offset_ps": "0, 0, 123", "channels": "0,2"}, serial5="1040005")
     assert set(library.lines("calls")) >= {
         "CloseDevice 1", "Initialize 5 3 1", "SetSyncDiv 5 4", "SetBinning 5 3", "SetOffset 5 2",
         "SetSyncEdgeTrg 5 300 1", "SetSyncChannelOffset 5 -40", "SetInputTrgMode 5 3 1",
