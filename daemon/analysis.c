@@ -53,6 +53,7 @@ static void estimate_channels(const struct settings *settings, struct ingest *in
         analysed->estimator = estimator_create();
         estimator_update(analysed->estimator, &settings->estimate, &analysed->snapshot,
                          irf_set_find(irfs, channel), true, &analysed->result);
+        ingest_warn_result(ingest, &analysed->result.warnings);
     }
 }
 

@@ -50,5 +50,7 @@ const struct ledger *ingest_ledger(struct ingest *ingest);
 void ingest_snapshot(struct ingest *ingest, unsigned channel, struct snapshot *snapshot);
 /* Adds what is amiss with the stream. */
 void ingest_warn(struct ingest *ingest, struct notices *warnings);
+/* The part of that which bears on a result. */
+void ingest_warn_result(struct ingest *ingest, struct notices *warnings);
 /* Of all the lost records ever counted, those that no block reported but missing syncs showed. */
 uint64_t ingest_inferred_losses(const struct ingest *ingest);

@@ -27,10 +27,7 @@ struct ledger *ledger_duplicate(const struct ledger *ledger)
 
 uint64_t ledger_channels(const struct ledger *ledger)
 {
-    uint64_t channels = 0;
-    for (unsigned channel = 0; channel < CHANNELS_MAX; channel++)
-        channels |= (uint64_t)(tally_photons(&ledger->tally, channel) > 0) << channel;
-    return channels;
+    return tally_channels(&ledger->tally);
 }
 
 const struct time_axis *ledger_axis(const struct ledger *ledger)

@@ -49,3 +49,11 @@ void tally_subtract(struct tally *tally, const struct tally *part)
 {
     combine(tally, part, UINT64_MAX, arrivals_subtract);
 }
+
+uint64_t tally_channels(const struct tally *tally)
+{
+    uint64_t channels = 0;
+    for (unsigned channel = 0; channel < CHANNELS_MAX; channel++)
+        channels |= (uint64_t)(tally_photons(tally, channel) > 0) << channel;
+    return channels;
+}

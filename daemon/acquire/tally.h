@@ -22,6 +22,8 @@ void tally_free(struct tally *tally);
 void tally_clear(struct tally *tally);
 void tally_add(struct tally *tally, const struct tally *more);
 void tally_subtract(struct tally *tally, const struct tally *part);
+/* A bit for each channel that has photons. */
+uint64_t tally_channels(const struct tally *tally);
 
 static inline uint64_t tally_photons(const struct tally *tally, unsigned channel)
 {

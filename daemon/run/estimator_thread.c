@@ -49,8 +49,7 @@ static void collect_warnings(struct worker *worker, unsigned channel)
 {
     struct run *run = worker->run;
     worker->warnings.count = 0;
-    ingest_warn(run->ingest, &worker->warnings);
-    notices_remove(&worker->warnings, "no-sync");
+    ingest_warn_result(run->ingest, &worker->warnings);
     struct notice missing;
     if (!run_irf(run, channel) &&
         !irf_set_covers(&run->file_irfs, (uint64_t)1 << channel, &missing))

@@ -1,0 +1,38 @@
+/* Counts one stream's records, T3 directly and T2 through the fold. Ready when zeroed, with no
+ * stream. Totals and gaps go straight to the ledger that each call is given. */
+#pragma once
+
+#include "common/notice.h"
+#include "daemon/acquire/bin_counter.h"
+#include "daemon/acquire/gap_sampler.h"
+#include "daemon/acquire/ledger.h"
+#include "drivers/records/clock.h"
+#include "drivers/records/fold.h"
+
+struct stream_counter {
+    struct stream_info info;
+    struct record_clock clock;
+    int64_t collected_ticks;
+    struct fold *fold;              /* T2 only */
+    const struct record_format *t3; /* what is counted: the stream's records, or the fold's */
+    struct bin_counter *bins;       /* NULL: there is no stream of records */
+    struct gap_sampler sampler;
+    struct tally recent; /* the owner takes this on and clears it */
+    bool sync_missing;
+    uint64_t inferred_losses;
+};
+
+void stream_counter_free(struct stream_counter *counter);
+/* What came before must have been collected. Curves go to `recent` at once. */
+void stream_counter_begin(struct stream_counter *counter, const struct stream_info *info,
+                          struct ledger *ledger);
+/* The stream goes on, but into another ledger. */
+void stream_counter_rebase(struct stream_counter *counter, const struct ledger *ledger);
+
+/* Takes what record_clock_advance does, and returns how many records that was. */
+size_t stream_counter_add(struct stream_counter *counter, const uint32_t *words, size_t count,
+                          int64_t limit_ticks, uint64_t limit_photons, struct ledger *ledger);
+void stream_counter_break(struct stream_counter *counter, struct ledger *ledger);
+/* Brings `recent` and the ledger's axes up to date. */
+void stream_counter_collect(struct stream_counter *counter, struct ledger *ledger);
+void stream_counter_warn(const struct stream_counter *counter, struct notices *warnings);
