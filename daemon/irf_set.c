@@ -77,7 +77,8 @@ static void take_counts(struct irf_set *set, const struct settings *settings, st
 }
 
 static bool read_file(struct irf_set *set, const struct settings *settings,
-                      const struct source_config *config, struct driver_report *report)
+                      const struct source_config *config, bool *by_detector,
+                      struct driver_report *report)
 {
     const struct driver *driver = driver_by_name("file");
     struct stream_info info = {0};
@@ -85,6 +86,7 @@ static bool read_file(struct irf_set *set, const struct settings *settings,
     if (!source)
         return false;
     bool read = true;
+    *by_detector = info.records;
     if (info.records) {
         struct ingest *ingest = ingest_create();
         read = drain_source(driver, source, &info, ingest, report, NULL, NULL);
@@ -98,8 +100,10 @@ static bool read_file(struct irf_set *set, const struct settings *settings,
     return read;
 }
 
-/* The chosen curve, or the only one, serves all channels. Several serve each their own. */
-static bool choose(struct irf_set *set, double wanted, const char *path, struct notice *error)
+/* The chosen curve, or the only one, serves all channels. Several detectors serve each their
+ * own; the curves of a histogram file may be any measurements, so one must be chosen. */
+static bool choose(struct irf_set *set, double wanted, bool by_detector, const char *path,
+                   struct notice *error)
 {
     unsigned found = 0, last = 0;
     char channels[4 * CHANNELS_MAX] = "";
@@ -114,8 +118,13 @@ static bool choose(struct irf_set *set, double wanted, const char *path, struct 
         return fail(error, "irf-failed", "%s holds no IRF%s: %s", path,
                     isnan(wanted) ? "" : " in irf.channel",
                     error->text[0] ? error->text : "there are no counts");
-    if (isnan(wanted) && found > 1)
-        return true;
+    if (isnan(wanted) && found > 1) {
+        if (!by_detector)
+            irf_set_free(set);
+        return by_detector ||
+               fail(error, "irf-failed", "%s holds several curves; set irf.channel to one of %s",
+                    path, channels);
+    }
     unsigned chosen = isnan(wanted) ? last : (unsigned)wanted;
     struct irf_curve curve = irf_curve_duplicate(&set->curves[chosen]);
     irf_set_free(set);
@@ -144,8 +153,9 @@ bool irf_set_load(struct irf_set *set, const struct settings *settings, struct n
     file->sync_divider = sample->sync_divider;
 
     struct driver_report report = {0};
-    bool loaded = read_file(set, settings, &config, &report) &&
-                  choose(set, settings->irf_channel, file->path, &report.error);
+    bool by_detector = false;
+    bool loaded = read_file(set, settings, &config, &by_detector, &report) &&
+                  choose(set, settings->irf_channel, by_detector, file->path, &report.error);
     for (size_t i = 0; i < report.warnings.count; i++) {
         char code[sizeof report.error.code + 4];
         snprintf(code, sizeof code, "irf-%s", report.warnings.items[i].code);

@@ -10,7 +10,7 @@
 #include "common/files.h"
 #include "common/utf8.h"
 
-static bool check_name(const char *name, struct notice *error)
+bool recording_name_check(const char *name, struct notice *error)
 {
     char printable[NAME_SIZE];
     snprintf(printable, sizeof printable, "%s", name);
@@ -25,7 +25,7 @@ static bool check_name(const char *name, struct notice *error)
 bool recording_file_init(struct recording_file *file, const char *dir, const char *name,
                          struct notice *error)
 {
-    if (!check_name(name, error))
+    if (!recording_name_check(name, error))
         return false;
     snprintf(file->name, sizeof file->name, "%s", name);
     /* In full, as clients do not know the daemon's working directory. */

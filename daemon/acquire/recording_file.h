@@ -11,7 +11,10 @@ struct recording_file {
     struct ptu_writer *writer;
 };
 
-/* For a zeroed `file`. Refuses all but a plain file name, and creates the directory. */
+/* Refuses all but a plain file name. */
+bool recording_name_check(const char *name, struct notice *error);
+
+/* For a zeroed `file`. Checks the name, and creates the directory. */
 bool recording_file_init(struct recording_file *file, const char *dir, const char *name,
                          struct notice *error);
 

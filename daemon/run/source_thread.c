@@ -129,7 +129,6 @@ static void part_from_old_counts(struct reader *reader)
     if (run->number != old_number)
         return;
     run_start(run, run->goal);
-    run->source_version = reader->version;
     notices_add(&run->warnings, "run-restarted", "Run %" PRIu64 " could not go on, as %s. %s",
                 old_number, why, outcome.text);
 }
@@ -138,14 +137,17 @@ static void part_from_old_counts(struct reader *reader)
 static void begin_stream(struct reader *reader)
 {
     struct run *run = reader->run;
-    part_from_old_counts(reader);
+    /* The run was stopped while the source opened. Only a pipe cannot simply be opened again. */
+    if (run->phase != PHASE_ACQUIRING && reader->driver->kind != SOURCE_PIPE)
+        run->source_version++;
+    else
+        part_from_old_counts(reader);
     if (!is_current(reader))
         return;
     reader->run_number = run->number;
     run->stream = reader->info;
     run->stream.curves = NULL;
-    if (reader->info.records || run->phase == PHASE_ACQUIRING)
-        ingest_begin_stream(run->ingest, &reader->info);
+    ingest_begin_stream(run->ingest, &reader->info);
     run_begin_automatic_recording(run);
     if (run->recorder && run->stream.records)
         recorder_break(run->recorder, &run->stream, true);

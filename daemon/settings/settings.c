@@ -5,6 +5,7 @@
 
 #include "common/memory.h"
 #include "common/text.h"
+#include "daemon/acquire/recording_file.h"
 #include "daemon/settings/ini_file.h"
 #include "daemon/settings/option.h"
 #include "drivers/driver.h"
@@ -52,6 +53,8 @@ bool settings_check(const struct settings *settings, struct notice *error)
         return fail(error, "bad-value", "source.driver=%s needs source.path", driver->name);
     if (driver->check && !driver->check(&settings->source, error))
         return false;
+    if (settings->record.name[0] && !recording_name_check(settings->record.name, error))
+        return fail(error, "bad-value", "record.name: %s", error->text);
     return estimate_config_check(&settings->estimate, error);
 }
 

@@ -27,6 +27,7 @@ def check(tmp_path, text):
     ("[source]\ndriver = file\n", ["source.path"]),
     ("[zmq]\ncontrol = 5602\n", ["zmq.control", "tcp://"]),
     ("[zmq]\ncontrol = tcp://*:5602\n", ["CURVE", "zmq.allow_insecure"]),
+    ("[record]\nname = ../up\n", ["record.name", "slash"]),
     ("[irf]\nfile = absent.txt\n", ["absent.txt"]),
 ])
 def test_a_wrong_setting_is_named(tmp_path, text, words):
