@@ -12,7 +12,7 @@ const struct option_spec density_options[] = {
      .help = "The density is given up to this lifetime; `auto` follows the decay to its end."},
     {"density.kappa", "2.5", REAL(estimate.density.kappa, 0, 1e6),
      .help = "Penalty constant of `trig`, `poly` and `wavelet`. Larger is smoother."},
-    {"density.sinc_kappa", "4", REAL(estimate.density.sinc_kappa, 0, 1e6),
+    {"density.sinc_kappa", "3", REAL(estimate.density.sinc_kappa, 0, 1e6),
      .help = "Penalty constant of `sinc`. Larger is smoother."},
     {"density.sinc_log_kappa", "0", REAL(estimate.density.sinc_log_kappa, 0, 1e6),
      .help = "Weight of the term in ln n in the penalty of `sinc`, under first-photon pile-up."},

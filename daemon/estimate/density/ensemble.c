@@ -10,6 +10,8 @@ enum {
     FALLS_MAX = 3, /* of the evidence in a row end a search */
     PAIRS_FITTED = 3,
 };
+/* In the finest detail. A smaller offset would let a power of t grow into a spike unseen. */
+static const double OFFSET_MIN = 0.1;
 static const double SMOOTHING_STEP = 10;
 static const double SMOOTHING_MIN = 1e-8;
 /* These three are in units of log evidence. A plain fit stands for all very stiff ones. */
@@ -148,7 +150,8 @@ static void try_pairs(const struct search *search, double scale_ns)
     double promise[LENGTH(PAIRS)];
     for (size_t r = 0; r < LENGTH(PAIRS); r++) {
         outlines_of(&PAIRS[r], search->ensemble, scale_ns, outlines[r]);
-        promise[r] = search->photons * outlines_match(outlines[r], PAIRS[r].count, blur, known.sum);
+        promise[r] = search->photons *
+                     outlines_match(outlines[r], PAIRS[r].count, search->problem, known.sum);
         for (size_t n = 0; n < PAIRS[r].count; n++)
             promise[r] -= (2 + PAIRS[r].free_powers[n]) * log(search->photons) / 2;
     }
@@ -186,7 +189,7 @@ void ensemble_select(struct ensemble *ensemble, const struct problem *problem,
 {
     for (size_t f = 0; f < FAMILIES; f++) {
         struct spacing spacing = *knots;
-        spacing.offset_ns = LAYOUTS[f].offset * scale_ns;
+        spacing.offset_ns = fmax(LAYOUTS[f].offset * scale_ns, OFFSET_MIN * problem->finest_ns);
         spacing.log_share = LAYOUTS[f].log_share;
         spacing.photon_share = LAYOUTS[f].photon_share;
         spline_build(&ensemble->splines[f], &spacing, LAYOUTS[f].size, LAYOUTS[f].locality,

@@ -23,6 +23,7 @@ struct problem {
     struct blur blur;
     double signal;     /* counts per unit of exposure for a density of integral 1 */
     double background; /* per bin and unit of exposure; 0: there is none */
+    double finest_ns;  /* about the least detail that the data can show */
     double slowest_ns; /* the density ends no more slowly than this lifetime */
     /* The change of each group's log count with the delay and the width; 0 where they are known. */
     double sensitivity[2][MERGED_MAX];

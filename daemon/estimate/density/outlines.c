@@ -19,8 +19,10 @@ struct matching {
 };
 
 /* By the mean and the variance, as for a gamma density in t + offset. */
-static void match_moments(struct outline *outline, const struct blur *blur, const double *mass)
+static void match_moments(struct outline *outline, const struct problem *problem,
+                          const double *mass)
 {
+    const struct blur *blur = &problem->blur;
     double moments[3] = {1e-12, 0, 0};
     for (size_t k = 0; k < NODES; k++) {
         double t_ns = blur->t_ns[k];
@@ -29,9 +31,9 @@ static void match_moments(struct outline *outline, const struct blur *blur, cons
         moments[2] += mass[k] * (t_ns * t_ns + blur->area_ns[k] * blur->area_ns[k] / 6);
     }
     outline->share = moments[0];
-    outline->mean_ns = fmax(moments[1] / moments[0], blur->t_ns[1]);
+    outline->mean_ns = fmax(moments[1] / moments[0], problem->finest_ns);
     double variance =
-        fmax(moments[2] / moments[0] - pow(outline->mean_ns, 2), pow(1e-4 * outline->mean_ns, 2));
+        fmax(moments[2] / moments[0] - pow(outline->mean_ns, 2), pow(problem->finest_ns, 2));
     double centre_ns = outline->mean_ns + outline->spline->offset_ns;
     outline->deviation_ns = outline->free_power ? sqrt(variance) : outline->mean_ns;
     outline->power = outline->free_power ? centre_ns * centre_ns / variance - 1 : 0;
@@ -39,16 +41,16 @@ static void match_moments(struct outline *outline, const struct blur *blur, cons
 }
 
 /* One round of the EM algorithm. */
-static void improve(struct matching *m, size_t count, const struct blur *blur, const double *mass,
-                    bool last)
+static void improve(struct matching *m, size_t count, const struct problem *problem,
+                    const double *mass, bool last)
 {
     double densities[TERMS_MAX][NODES] = {0};
     for (size_t n = 0; n < count; n++) {
         double own[NODES];
         for (size_t k = 0; k < NODES; k++)
             own[k] = mass[k] * (n == 1 ? m->second_share[k] : 1 - m->second_share[k]);
-        match_moments(&m->outlines[n], blur, own);
-        outline_density(&m->outlines[n], blur, densities[n]);
+        match_moments(&m->outlines[n], problem, own);
+        outline_density(&m->outlines[n], &problem->blur, densities[n]);
     }
     m->mean_log = 0;
     for (size_t k = 0; k < NODES; k++) {
@@ -58,12 +60,12 @@ static void improve(struct matching *m, size_t count, const struct blur *blur, c
     }
 }
 
-double outlines_match(struct outline *outlines, size_t count, const struct blur *blur,
+double outlines_match(struct outline *outlines, size_t count, const struct problem *problem,
                       const double *density)
 {
     double mass[NODES];
     for (size_t k = 0; k < NODES; k++)
-        mass[k] = density[k] * blur->area_ns[k];
+        mass[k] = density[k] * problem->blur.area_ns[k];
     struct matching best = {.outlines = {outlines[0], outlines[count - 1]}};
     for (size_t slice = 0; slice < LENGTH(SLICES) && count > 1; slice++) {
         struct matching trial = best;
@@ -74,13 +76,13 @@ double outlines_match(struct outline *outlines, size_t count, const struct blur 
             trial.second_share[k] = !inside ? 0 : SLICES[slice][1] < 1 ? 0.6 : 0.9;
         }
         for (int round = 1; round <= TRIAL_ROUNDS; round++)
-            improve(&trial, count, blur, mass, round == TRIAL_ROUNDS);
+            improve(&trial, count, problem, mass, round == TRIAL_ROUNDS);
         if (slice == 0 || trial.mean_log > best.mean_log)
             best = trial;
     }
     int rounds = count > 1 ? FINAL_ROUNDS : 1;
     for (int round = 1; round <= rounds; round++)
-        improve(&best, count, blur, mass, round == rounds);
+        improve(&best, count, problem, mass, round == rounds);
     for (size_t n = 0; n < count; n++)
         outlines[n] = best.outlines[n];
     return best.mean_log;

@@ -5,5 +5,5 @@
 
 /* Fills in the shares and shapes of `count` outlines, whose splines and `free_power` are given.
  * Returns the mean log of their density under `density`, which has integral 1. */
-double outlines_match(struct outline *outlines, size_t count, const struct blur *blur,
+double outlines_match(struct outline *outlines, size_t count, const struct problem *problem,
                       const double *density);

@@ -13,9 +13,12 @@ enum {
 };
 /* A measured response ends where its squared transform is only this many times its noise. */
 static const double RESPONSE_NOISE_FACTOR = 8;
-/* Far beyond the best cut-off so far, a single frequency's noise outweighs all before it. A
- * cut-off with more than LEAP times its penalty must win with LEAP times the added penalty. */
-static const double LEAP = 2;
+/* The noise grows so fast with the frequency that one chance peak would outweigh all before it. Two
+ * rules keep the cut-off from running away. A transform fades, so the search ends where a
+ * frequency's penalty passes this share of the squared transform in the last octave kept. */
+static const double FADING = 0.6;
+/* And a cut-off that more than doubles the penalty must gain this many times what it adds. */
+static const double LEAP_CAUTION = 2;
 
 struct spectra {
     size_t size;
@@ -76,26 +79,29 @@ static double penalty_factor(const struct sample *sample, const struct observati
  * Returns the number of frequencies to keep. */
 static size_t deconvolve(struct spectra *spectra, double factor, size_t limit, bool fixed)
 {
+    double *norm = allocate(limit + 2, sizeof *norm); /* of the frequencies before this one */
+    norm[1] = 1;
     size_t best = 1;
     double best_penalty = factor / 2;
     double added_penalty = 0;
-    double added_norm = 0;
     for (size_t j = 1; j < limit; j++) {
         double complex response = response_at(spectra, j);
         double power = squared_modulus(response);
-        /* No density's transform exceeds 1, so nothing can be found below the penalty. */
-        if (!(power > fmax(spectra->noise_floor, fixed ? 1e-30 : factor)))
+        size_t octave = (best + 1) / 2;
+        double last_octave = (norm[best] - norm[best - octave]) / (double)octave;
+        if (!(power > spectra->noise_floor) || (!fixed && factor / power > FADING * last_octave))
             break;
         spectra->sample[j] *= conj(response) / power;
-        added_norm += squared_modulus(spectra->sample[j]);
+        norm[j + 1] = norm[j] + squared_modulus(spectra->sample[j]);
         added_penalty += factor / power;
-        double caution = added_penalty > (LEAP - 1) * best_penalty ? LEAP : 1;
-        if (fixed || added_norm > caution * added_penalty) {
+        double caution = added_penalty > best_penalty ? LEAP_CAUTION : 1;
+        if (fixed || norm[j + 1] - norm[best] > caution * added_penalty) {
             best = j + 1;
             best_penalty += added_penalty;
-            added_norm = added_penalty = 0;
+            added_penalty = 0;
         }
     }
+    free(norm);
     return best;
 }
 
@@ -107,6 +113,7 @@ void sinc_estimate(const struct sample *sample, const struct observation *observ
     struct spectra spectra = {
         .size = PADDING * fourier_size(span > sample->bins ? span : sample->bins),
         .response = &observation->response,
+        .noise_floor = 1e-30,
         .first_bin_ns = sample->start_ns + sample->bin_ns / 2,
     };
     spectra.omega_step = 2 * M_PI / ((double)spectra.size * sample->bin_ns);

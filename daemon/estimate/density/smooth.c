@@ -39,15 +39,14 @@ void smooth_destroy(struct smooth *smooth)
 }
 
 /* The mean lifetime, or the shortest that the data could show. */
-static double time_scale_ns(const struct sample *sample)
+static double time_scale_ns(const struct sample *sample, double finest_ns)
 {
     double mean_ns = sample->start_ns - sample->pulse.mean_ns;
     for (size_t k = 0; k < sample->bins; k++)
         mean_ns += sample->mass[k] * ((double)k + 0.5) * sample->bin_ns;
     if (sample->tail_ns == 0)
         mean_ns = fmin(mean_ns, sample->seen_ns);
-    double unresolved_ns = sample->pulse.width_ns * fmax(0.03, pow(sample->photons, -0.25));
-    return fmax(mean_ns, fmax(unresolved_ns, fmax(sample->bin_ns / 8, sample->seen_ns / 500)));
+    return fmax(mean_ns, fmax(finest_ns, sample->seen_ns / 500));
 }
 
 static void place_nodes(struct problem *problem, const struct spacing *lifetimes)
@@ -152,7 +151,9 @@ void smooth_select(struct smooth *smooth, const struct observation *o, const str
     struct problem *problem = &smooth->problem;
     struct photon_measure photons;
     photon_measure_fill(&photons, sample);
-    smooth->scale_ns = time_scale_ns(sample);
+    problem->finest_ns =
+        fmax(sample->pulse.width_ns * fmax(0.03, pow(sample->photons, -0.25)), sample->bin_ns / 8);
+    smooth->scale_ns = time_scale_ns(sample, problem->finest_ns);
     problem->signal = sample->signal;
     problem->slowest_ns = fmax(1.5 * sample->tail_ns, sample->seen_ns / 2);
     double one_photon = sample->signal / sample->photons / (double)o->bins;
