@@ -5,6 +5,7 @@ import re
 import signal
 import socket
 import subprocess
+import tempfile
 from contextlib import ExitStack, suppress
 from http.client import HTTPConnection
 from pathlib import Path
@@ -25,6 +26,13 @@ def ports_taken():
         yield
 
 
+@pytest.fixture
+def scratch(monkeypatch):
+    with tempfile.TemporaryDirectory() as directory:  # Socket paths must be short.
+        monkeypatch.setenv("TMPDIR", directory)
+        yield Path(directory)
+
+
 def lifetime_shown(port):
     connection = HTTPConnection("127.0.0.1", port, timeout=PATIENCE_S)
     connection.request("GET", "/state")
@@ -41,7 +49,7 @@ def running(pid):
 
 @pytest.mark.parametrize("send, how", [(os.killpg, signal.SIGINT), (os.kill, signal.SIGTERM),
                                        (os.kill, signal.SIGKILL)])
-def test_demo_shows_the_correction_and_leaves_nothing_running(ports_taken, tmp_path, send, how):
+def test_demo_shows_the_correction_and_leaves_nothing(ports_taken, scratch, tmp_path, send, how):
     output = tmp_path / "output"
     with output.open("w") as file:
         demo = subprocess.Popen(["env", "--default-signal", ROOT / "tools/demo/run", BUILD],
@@ -62,3 +70,4 @@ def test_demo_shows_the_correction_and_leaves_nothing_running(ports_taken, tmp_p
         wait_until(lambda: not any(map(running, children)), "the programs to end")
     else:
         assert demo.returncode == 0 and not any(map(running, children))
+        assert not list(scratch.iterdir())

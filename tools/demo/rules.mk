@@ -2,5 +2,5 @@
 .PHONY: demo
 demo:
 	@$(NEED) build
-	@$(MAKE) --no-print-directory -j$(JOBS) $(addprefix $(BUILD)/,tcspcd tcspcctl tcspc-web)
+	@$(MAKE) --silent -j$(JOBS) $(addprefix $(BUILD)/,tcspcd tcspcctl tcspc-web)
 	@exec tools/demo/run $(BUILD)

@@ -1,6 +1,6 @@
 // A dygraphs chart that zooms along x, by mouse or finger, and fits y to what is then in view.
 import { colour, create, element } from "./dom.js";
-import { significant } from "./format.js";
+import { UNKNOWN } from "./format.js";
 import { linearTicks } from "./ticks.js";
 
 const LEAST_DRAG_PX = 8;
@@ -28,12 +28,11 @@ export class Zoom {
   }
 }
 
-/**
- * The middle of a cell that may have a band.
- * @param {Cell} cell
- */
-export function middle(cell) {
-  return Array.isArray(cell) ? cell[1] : cell;
+/** @param {Cell} cell */
+function cellText(cell) {
+  const value = Array.isArray(cell) ? cell[1] : cell;
+  if (value === null) return UNKNOWN;
+  return String(Math.abs(value) >= 1e4 ? Math.round(value) : +(+value.toPrecision(5)).toFixed(5));
 }
 
 /** @param {ChartSpec} spec */
@@ -52,9 +51,10 @@ function graphOptions(spec) {
     interactionModel: {},
     gridLineWidth: 1,
     rightGap: 12,
+    xAxisHeight: spec.stacked ? 8 : 20,
     yRangePad: 7,
     axes: {
-      x: { ...axis, ticker: spec.xTicks || linearTicks(55), drawAxis: !spec.stacked },
+      x: { ...axis, ticker: spec.xTicks || linearTicks(55) },
       y: { ...axis, ticker: spec.yTicks || linearTicks(28), axisLabelWidth: 48 },
     },
   };
@@ -79,6 +79,7 @@ export class Chart {
     this.selection = create("div", [], "selection");
     this.cursor = create("div", [], "cursor");
     this.plot = create("div", [this.canvas, this.selection, this.cursor], "plot empty");
+    this.plot.classList.toggle("stacked", Boolean(spec.stacked));
     this.plot.dataset.empty = spec.empty;
     element(figureId).append(this.plot);
     zoom.charts.push(this);
@@ -157,7 +158,7 @@ export class Chart {
       Math.abs(b[0] - at) < Math.abs(a[0] - at) ? b : a
     );
     const values = Object.keys(this.spec.series).map(
-      (name, k) => `${name} ${significant(middle(cells[k]), 5)}`
+      (name, k) => `${name} ${cellText(cells[k])}`
     );
     this.cursor.textContent = [this.spec.xText(x), ...values].join(" · ");
   }

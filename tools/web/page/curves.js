@@ -112,7 +112,7 @@ export function showDecay(result) {
     : null;
   // A Gaussian's wings would run hundreds of decades off the canvas.
   decay.show(
-    rows.map(([t, counts, fit, , irf]) => [t, irf && Math.max(irf, 0.01), counts, fit]),
+    rows.map(([t, counts, fit, , irf]) => [t, irf && Math.max(irf, 1e-6), counts, fit]),
     span
   );
   residuals.show(

@@ -55,7 +55,8 @@ export function withError(value, error) {
 /** @param {Maybe} time_s */
 export function duration(time_s) {
   if (time_s === null) return UNKNOWN;
-  if (time_s < 100) return quantity(time_s, "s", time_s < 1 ? 2 : 3);
+  if (time_s < 0.1) return quantity(1000 * time_s, "ms");
+  if (time_s < 100) return quantity(time_s, "s");
   const minutes = Math.floor(time_s / 60);
   return minutes < 60
     ? `${minutes} min ${Math.floor(time_s % 60)} s`
