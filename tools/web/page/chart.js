@@ -157,9 +157,7 @@ export class Chart {
     const [x, ...cells] = this.rows.reduce((a, b) =>
       Math.abs(b[0] - at) < Math.abs(a[0] - at) ? b : a
     );
-    const values = Object.keys(this.spec.series).map(
-      (name, k) => `${name} ${cellText(cells[k])}`
-    );
+    const values = Object.keys(this.spec.series).map((name, k) => `${name} ${cellText(cells[k])}`);
     this.cursor.textContent = [this.spec.xText(x), ...values].join(" · ");
   }
 }

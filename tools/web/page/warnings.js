@@ -14,6 +14,7 @@ const GRAVE = new Set([
   "lifetime-unresolved",
   "detector-saturated",
   "period-mismatch",
+  "component-missing",
 ]);
 
 /** @param {Result | null} result */
