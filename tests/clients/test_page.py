@@ -147,8 +147,11 @@ def test_a_flat_signal_shows_no_lifetime_and_a_public_page_no_buttons(browser, s
         assert not browser.find("#start").is_displayed()
 
 
-def test_numbers_are_rounded_as_a_laboratory_would(browser, start_daemon):
-    with showing(browser, start_daemon({"sim.photons": 10})):
+def test_a_poor_fit_is_marked_and_numbers_are_rounded_to_their_error(browser, start_daemon):
+    daemon = start_daemon({"sim.photons": 300000, "sim.tau_ns": "0.5,4", "fit.components": 1})
+    with showing(browser, daemon):
+        browser.wait_text("#lifetime-note", "In doubt")
+        assert browser.find("#lifetime-card.doubtful")
         found = browser.evaluate("""import("./format.js").then((format) => [
             format.withError(2.54123, 0.00712), format.withError(2.54123, 0.0123),
             format.withError(1234.5, 56.7), format.withError(2.54123, null),

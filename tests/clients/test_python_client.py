@@ -34,7 +34,7 @@ def interfere(client, command, action):
 def test_each_measurement_is_of_its_own_sample(start_daemon):
     with connect(start_daemon(SLOW)) as client:
         for tau_ns in (1, 4, 2):
-            client.set("sim.tau_ns", np.float64(tau_ns))
+            client.set("sim.tau_ns", np.array([tau_ns]))
             result = client.measure(precision=0.005)
             assert result.final and result.run == client.status().run
             assert result.lifetime.mean_err_ns <= 0.005 * result.lifetime.mean_ns

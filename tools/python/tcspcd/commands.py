@@ -51,7 +51,7 @@ class Commands:
     def settings(self) -> Json:
         return dict(self.request("get")["settings"])
 
-    def set(self, key: str, value: str | float | bool) -> str:
+    def set(self, key: str, value: str | float | bool | list[float]) -> str:
         """Returns when the setting applies: "now" or "next-run"."""
         return str(self.request("set", key=key, value=value)["applies"])
 

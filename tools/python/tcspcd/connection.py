@@ -43,8 +43,8 @@ def decode(frame: bytes) -> Json:
 
 
 def _plain(value: Any) -> Any:
-    """Lets numpy's scalars and paths stand in requests."""
-    return value.item() if hasattr(value, "item") else os.fspath(value)
+    """Lets numpy's values and paths stand in requests."""
+    return value.tolist() if hasattr(value, "tolist") else os.fspath(value)
 
 
 class Connection:

@@ -14,6 +14,8 @@ const GRAVE = new Set([
   "lifetime-unresolved",
   "detector-saturated",
   "period-mismatch",
+  "pileup-mismatch",
+  "irf-wide",
   "component-missing",
 ]);
 
