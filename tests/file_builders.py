@@ -1,4 +1,4 @@
-"""Files as instruments write them, built from the vendors' layouts and none of the product's code."""
+"""Files as instruments write them, from the vendors' layouts and none of the product's code."""
 import struct
 
 import numpy as np
@@ -46,7 +46,8 @@ class Events:
 
     def __init__(self, seed, count=3000, channels=4, bins=2000, mean_step=300):
         random = np.random.default_rng(seed)
-        steps = random.geometric(1 / mean_step, count) * np.where(random.random(count) < 0.002, 900, 1)
+        steps = random.geometric(1 / mean_step, count)
+        steps *= np.where(random.random(count) < 0.002, 900, 1)
         self.syncs = np.cumsum(steps).tolist()
         self.channels = random.integers(0, channels, count).tolist()
         self.bins = random.integers(0, bins, count).tolist()
@@ -206,10 +207,10 @@ def exports(counts):
                     "Time[ns]\tcrv[0] [Cnts.]\n" + rows("{t:.3f}\t{c}", counts), {}),
         "symphotime": ("IRF\t\tOverall Decay\t\nTime[ns]\tIntensity[Cnts]\tTime[ns]\tDecay[Cnts]\n"
                        + "".join((f"{i * 0.004:.3f}\t{other[i]}" if i < 9 else "\t")
-                                 + f"\t{i * 0.025:.3f}\t{count}\n" for i, count in enumerate(counts)),
+                                 + f"\t{i * 0.025:.3f}\t{c}\n" for i, c in enumerate(counts)),
                        {"column": 4}),
-        "edinburgh": ("Labels,IRF 1us,Dye 2,\nType,Time Scan,Time Scan,\nComment,,,\nStart,0.00,0.00,\n"
-                      "Step,0.025,0.025,\nXAxis,Time,Time,\nYAxis,Counts,Counts,\n"
+        "edinburgh": ("Labels,IRF 1us,Dye 2,\nType,Time Scan,Time Scan,\nComment,,,\n"
+                      "Start,0.00,0.00,\nStep,0.025,0.025,\nXAxis,Time,Time,\nYAxis,Counts,Counts,\n"
                       "Dwell Time,0.20,0.20,\nDetector,Red PMT,Red PMT,\n\n"
                       + rows("{t:.8f},{o:.8E},{c:.8E},", counts, other=other), {"column": "Dye 2"}),
         "bh-blocks": ("  Title : a\n  Version : 1 725\n  Revision : 10 bits ADC\n  \n*BLOCK 1\n"
@@ -218,5 +219,6 @@ def exports(counts):
         "bh-times": ("  Title : a\n*BLOCK 1 Decay  ( Time[ps]  No_of_photons )\n"
                      + rows("{t:.1f} {c}", counts, BIN_PS) + "*END\n", {}),
         "qutag": ("# Time Tags Distribution\n# Unit Time Diff: s\n# Unit Count: 1\n"
-                  "# Time Diff ; Count\n" + rows(" {t:.7E} ;  {c:.7E}", counts, BIN_PS * 1e-12), {}),
+                  "# Time Diff ; Count\n"
+                  + rows(" {t:.7E} ;  {c:.7E}", counts, BIN_PS * 1e-12), {}),
     }

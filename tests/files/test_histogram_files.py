@@ -124,3 +124,17 @@ def test_doubts_about_the_irf_name_its_own_settings(tmp_path):
     for text, key in ("{c}", "irf.bin_ps"), ("{t:.3f} {c} {c}", "irf.column"):
         irf = save(tmp_path, build.rows(text, irf_counts(25)), "irf")
         assert key in refusal(sample, {"irf.file": irf, "irf.model": "auto"})
+
+
+def test_an_irf_beside_arrival_times_may_be_arrival_times(tmp_path):
+    random = np.random.default_rng(1)
+    noise = random.normal(CENTRE_NS, SIGMA_NS, 25000)
+    times = noise[:20000] + random.exponential(2, 20000)
+    sample = save(tmp_path, build.rows("{c:.6f}", list(times)))
+    irf = save(tmp_path, build.rows("{c:.6f}", list(noise[20000:])), "irf")
+    settings = {"source.format": "arrivals", "fit.components": 1, "irf.model": "measured",
+                "irf.file": irf}
+    lifetime = analyze(sample, settings)["channels"][0]["lifetime"]
+    assert lifetime["mean_ns"] == pytest.approx(2, rel=0.03)
+    save(tmp_path, build.rows("{c}", irf_counts(25)), "irf")
+    assert "irf.bin_ps" in refusal(sample, settings)

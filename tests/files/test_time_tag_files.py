@@ -76,7 +76,8 @@ def test_a_file_cut_in_mid_record_warns(tmp_path, stray, stated):
 
 @pytest.mark.parametrize("stated", [0, COUNT])
 def test_zeros_after_the_records_are_no_photons(tmp_path, stated):
-    report = read(save(tmp_path, build.ptu(RECORDS + bytes(70000), TTResult_NumberOfRecords=stated)))
+    content = build.ptu(RECORDS + bytes(70000), TTResult_NumberOfRecords=stated)
+    report = read(save(tmp_path, content))
     assert_holds(report, EVENTS, COUNT)
     assert codes(report) == {"file-padded"}
 
@@ -86,12 +87,13 @@ def test_a_second_header_is_not_read_as_records():
 
 
 def test_odd_tags_and_missing_optional_ones(tmp_path):
-    extra = [tag("HW_Type", "Pico\xb5Harp \xe4\xff"), tag("Usr\xe9", 1.5, 7), tag("Usr\xe9", 2.5, 0),
+    extra = [tag("HW_Type", "Pico\xb5Harp \xe4\xff"), tag("U\xe9", 1.5, 7), tag("U\xe9", 2.5, 0),
              tag("MeasDesc_Resolution", 1e-12), tag("Fast_Load_End", None),
              tag("File_Comment", (0x4002FFFF, "Header_End".encode("utf-16-le"))),
              tag("Blob", (0xFFFFFFFF, tag("Header_End", None) + b"odd")),
              tag("Floats", (0x2001FFFF, bytes(80))), tag("Long", "x" * 200000)]
-    content = build.ptu(RECORDS, extra=extra, TTResultFormat_BitsPerRecord=0, TTResult_SyncRate=None)
+    content = build.ptu(RECORDS, extra=extra, TTResultFormat_BitsPerRecord=0,
+                        TTResult_SyncRate=None)
     for source in content, save(tmp_path, content):
         assert_holds(read(source), EVENTS, COUNT)
 

@@ -24,7 +24,7 @@ def binary():
                  tag("TCSPCD_SharedDeadTime", 1), tag("TCSPCD_SyncBlind_ns", 1.0),
                  tag("TCSPCD_Gaps", "0:1;5:20;5:0;9"), tag("HW_Type", "Harp"),
                  tag("HWSync_Divider", 2)]
-    syncs = build.words([1 << 31 | 50000 * (i // 2) if i % 2 == 0 else 25000 * i for i in range(99)])
+    syncs = build.words([(i % 2 == 0) << 31 | 25000 * i for i in range(99)])
     files = [build.ptu(build.t3_records(FEW, kind), kind) for kind in build.T3_TYPES[:3]] + [
         build.ptu(build.t3_records(FEW) + bytes(12), extra=recording, TTResult_NumberOfRecords=9),
         build.ptu(syncs, 0x10207, extra=recording[-1:], MeasDesc_GlobalResolution=1e-12),
@@ -41,7 +41,7 @@ def text():
         'Sync rate: 20 MHz\n"t (µs)";"decay"\n' + build.rows("{t:.3f};{c:_}", COUNTS)
         .replace(".", ",").replace("_", ".")]
     seeds = [bytes([choice]) + table.encode() for table in tables for choice in range(4)]
-    seeds += [b"\0" + tables[-1].encode(encoding) for encoding in ("utf-16", "utf-16-be", "latin-1")]
+    seeds += [b"\0" + tables[-1].encode(encoding) for encoding in ("utf-16", "utf-16-be", "cp1252")]
     seeds += [bytes([choice]) + b"time\n# a\n1.5\n0,25;\n3e2\n" for choice in (4, 5)]
     seeds += [b"\4" + b"7\n" * 4090 + b"901\n"]
     seeds += [b"\6[%s]\n; a\n%s = %s # b\n" % (*key.encode().split(b"."), value.encode())
@@ -81,7 +81,8 @@ def requests():
     objects = [{"cmd": "start", "duration_s": 1.5, "photons": 10, "precision": 0.01, "channel": 1},
                {"cmd": "record", "name": "run-1"}, {"cmd": "record", "stop": True},
                {"cmd": "irf-capture", "channel": 0, "clear": True}, {"cmd": "get", "key": "a.b"},
-               *({"cmd": "set", "key": "sim.tau_ns", "value": value} for value in (2, [1, 2.5], True)),
+               *({"cmd": "set", "key": "sim.tau_ns", "value": value}
+                 for value in (2, [1, 2.5], True)),
                *({"cmd": "set", "key": key, "value": value} for key, value in OPTIONS)]
     seeds = [b"\0" + frame.encode() for frame in commands + list(map(json.dumps, objects))]
     seeds += [b"\1" + bytes(555), b"\1" + bytes(554) + b"\1" + bytes(4000)]  # No channel, and one.

@@ -161,6 +161,11 @@ static bool refuse_blocks(const struct search *search, const char *wanted)
 static bool choose(const struct search *search)
 {
     struct table *table = search->table;
+    if (!search->blocks)
+        return reader_refuse(table->reader, "unknown-format",
+                             "this is text with no table of numbers, and no format that %s.format "
+                             "can name",
+                             table->reader->config->section);
     const char *setting = table->reader->config->column;
     char wanted[NAME_SIZE];
     size_t size = strcspn(setting, ":");
@@ -215,11 +220,6 @@ bool table_choose_block(struct table *table)
     for (; good && line.text < table->end; line = line_after(line))
         good = take_line(&search, line);
     good = good && close_run(&search, line);
-    if (good && search.count == 0)
-        good = reader_refuse(table->reader, "unknown-format",
-                             "this is text with no table of numbers, and no format that %s.format "
-                             "can name",
-                             table->reader->config->section);
     good = good && choose(&search);
     if (good) {
         warn_if_unclosed(table);

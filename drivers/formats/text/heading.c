@@ -85,6 +85,9 @@ double column_unit_ps(const struct column *column)
         const char *figure = strpbrk(name, "0123456789");
         if (figure && !strpbrk(figure, "[("))
             continue;
+        /* The title "PS beads" may have been taken for two names. */
+        if (strlen(name) <= 2 && isupper((unsigned char)*name))
+            continue;
         for (size_t i = words.count; i-- > 0;)
             if (time_unit_ps(words.items[i]) > 0)
                 return time_unit_ps(words.items[i]);
