@@ -210,7 +210,7 @@ def exports(counts):
                                  + f"\t{i * 0.025:.3f}\t{c}\n" for i, c in enumerate(counts)),
                        {"column": 4}),
         "edinburgh": ("Labels,IRF 1us,Dye 2,\nType,Time Scan,Time Scan,\nComment,,,\n"
-                      "Start,0.00,0.00,\nStep,0.025,0.025,\nXAxis,Time,Time,\nYAxis,Counts,Counts,\n"
+                      "Start,0,0,\nStep,0.025,0.025,\nXAxis,Time,Time,\nYAxis,Counts,Counts,\n"
                       "Dwell Time,0.20,0.20,\nDetector,Red PMT,Red PMT,\n\n"
                       + rows("{t:.8f},{o:.8E},{c:.8E},", counts, other=other), {"column": "Dye 2"}),
         "bh-blocks": ("  Title : a\n  Version : 1 725\n  Revision : 10 bits ADC\n  \n*BLOCK 1\n"
