@@ -105,7 +105,7 @@ void fuzz_read(const struct file_config *file)
 
 void fuzz_check_counts(struct ingest *ingest)
 {
-    ingest_break(ingest);
+    ingest_finish(ingest);
     const struct ledger *ledger = ingest_ledger(ingest);
     uint64_t photons = 0;
     for (uint64_t left = ledger_channels(ledger); left; left &= left - 1) {
