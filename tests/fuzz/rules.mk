@@ -17,11 +17,12 @@ $(BUILD)/fuzz_%: $(call objects,tests/fuzz/fuzz_%.c) $(FUZZ_SUPPORT)
 fuzz:
 	@$(NEED) build test fuzz
 	@$(MAKE) --no-print-directory -j$(JOBS) CC=clang BUILD=$(FUZZ_BUILD) \
-		CFLAGS='-O1 -g -Wno-pass-failed' \
+		CFLAGS='-O2 -g -Wno-pass-failed -fsanitize-coverage-ignorelist=tests/fuzz/unguided.txt' \
 		SANITIZE=address,undefined,fuzzer-no-link $(FUZZ_TARGETS:%=$(FUZZ_BUILD)/fuzz_%)
 	@PYTHONPATH=tests $(PYTHON) tests/fuzz/fuzz_seeds.py $(FUZZ_BUILD)/corpus
 	@set -e; for target in $(FUZZ_TARGETS); do \
 		$(FUZZ_BUILD)/fuzz_$$target -max_total_time=$(FUZZ_SECONDS) -max_len=8192 -timeout=60 \
-			-malloc_limit_mb=256 -print_final_stats=1 -artifact_prefix=$(FUZZ_BUILD)/$$target- \
+			-malloc_limit_mb=256 -entropic_scale_per_exec_time=1 \
+			-print_final_stats=1 -artifact_prefix=$(FUZZ_BUILD)/$$target- \
 			$(FUZZ_BUILD)/corpus/$$target; \
 	done
