@@ -5,7 +5,8 @@
 #include "daemon/estimate/density/merged.h"
 
 enum {
-    NODES = 240
+    NODES = 240,
+    TAIL_NODES = 48, /* the last of them, which lie past the data */
 };
 
 struct blur {

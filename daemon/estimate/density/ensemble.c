@@ -55,6 +55,9 @@ static const struct recipe PAIRS[] = {
     {2, {FAMILY_HUMP, FAMILY_HUMP}, {true, true}},
 };
 
+static const struct recipe EXCESS = {2, {FAMILY_POWER, FAMILY_HUMP}, {true, true}};
+static const double EXCESS_MIN = 4; /* standard deviations */
+
 struct search {
     struct ensemble *ensemble;
     const struct problem *problem;
@@ -136,22 +139,28 @@ static void outlines_of(const struct recipe *recipe, const struct ensemble *ense
                                        .rate_per_ns = 1 / scale_ns};
 }
 
+/* With integral 1. */
+static void density_of(const struct search *search, const struct scored_model *fit, double *density)
+{
+    const struct blur *blur = &search->problem->blur;
+    struct model_density raw;
+    model_density(&fit->model, blur, &raw);
+    double integral = dot(raw.sum, blur->area_ns, NODES);
+    for (size_t k = 0; k < NODES; k++)
+        density[k] = raw.sum[k] / integral;
+}
+
 /* Fits the few recipes whose outlines best match the density found so far, and loosens the best. */
 static void try_pairs(const struct search *search, double scale_ns)
 {
-    const struct blur *blur = &search->problem->blur;
-    struct model_density known;
-    model_density(&search->ensemble->members[0].model, blur, &known);
-    double integral = dot(known.sum, blur->area_ns, NODES);
-    for (size_t k = 0; k < NODES; k++)
-        known.sum[k] /= integral;
-
+    double known[NODES];
+    density_of(search, &search->ensemble->members[0], known);
     struct outline outlines[LENGTH(PAIRS)][TERMS_MAX];
     double promise[LENGTH(PAIRS)];
     for (size_t r = 0; r < LENGTH(PAIRS); r++) {
         outlines_of(&PAIRS[r], search->ensemble, scale_ns, outlines[r]);
-        promise[r] = search->photons *
-                     outlines_match(outlines[r], PAIRS[r].count, search->problem, known.sum);
+        promise[r] =
+            search->photons * outlines_match(outlines[r], PAIRS[r].count, search->problem, known);
         for (size_t n = 0; n < PAIRS[r].count; n++)
             promise[r] -= (2 + PAIRS[r].free_powers[n]) * log(search->photons) / 2;
     }
@@ -170,6 +179,22 @@ static void try_pairs(const struct search *search, double scale_ns)
     }
 }
 
+/* A faint, narrow hump is easily passed over: a spline loose enough for it is far too loose. */
+static void try_excess(const struct search *search, const struct scored_model *base,
+                       double scale_ns)
+{
+    struct outline outlines[TERMS_MAX];
+    outlines_of(&EXCESS, search->ensemble, scale_ns, outlines);
+    scoring_begin(search->scoring, search->problem, &base->model);
+    double significance = outline_of_excess(&outlines[1], search->problem, search->scoring);
+    if (significance < EXCESS_MIN * sqrt(base->model.dispersion))
+        return;
+    double known[NODES];
+    density_of(search, base, known);
+    outlines_match(outlines, 1, search->problem, known);
+    loosen(search, fit_plain(search, outlines, EXCESS.count));
+}
+
 static void weigh(struct ensemble *ensemble)
 {
     double sum = 0;
@@ -184,8 +209,8 @@ static void weigh(struct ensemble *ensemble)
         ensemble->weights[m] /= sum;
 }
 
-void ensemble_select(struct ensemble *ensemble, const struct problem *problem,
-                     const struct spacing *knots, double scale_ns, struct scoring *scoring)
+static void build_splines(struct ensemble *ensemble, const struct problem *problem,
+                          const struct spacing *knots, double scale_ns)
 {
     for (size_t f = 0; f < FAMILIES; f++) {
         struct spacing spacing = *knots;
@@ -195,18 +220,31 @@ void ensemble_select(struct ensemble *ensemble, const struct problem *problem,
         spline_build(&ensemble->splines[f], &spacing, LAYOUTS[f].size, LAYOUTS[f].locality,
                      problem->blur.t_ns);
     }
+}
 
+void ensemble_select(struct ensemble *ensemble, const struct problem *problem,
+                     const struct spacing *knots, double scale_ns, struct scoring *scoring)
+{
+    build_splines(ensemble, problem, knots, scale_ns);
     struct search search = {ensemble, problem, scoring, 1};
     for (size_t i = 0; i < problem->groups.count; i++)
         search.photons += problem->groups.counts[i];
     ensemble->count = 0;
+    struct scored_model best_plain = {.evidence = -INFINITY};
     for (size_t r = 0; r < LENGTH(SINGLES); r++) {
         struct outline outlines[TERMS_MAX];
         outlines_of(&SINGLES[r], ensemble, scale_ns, outlines);
-        loosen(&search, fit_plain(&search, outlines, SINGLES[r].count));
+        struct scored_model plain = fit_plain(&search, outlines, SINGLES[r].count);
+        best_plain = plain.evidence > best_plain.evidence ? plain : best_plain;
+        loosen(&search, plain);
     }
+    if (!isfinite(best_plain.evidence))
+        return;
+    try_excess(&search, &best_plain, scale_ns);
     /* Only what made a spline bend can be two things. */
-    if (ensemble->count > 0 && ensemble->members[0].model.smoothing < search.photons)
+    if (ensemble->members[0].model.smoothing < search.photons) {
+        try_excess(&search, &ensemble->members[0], scale_ns);
         try_pairs(&search, scale_ns);
+    }
     weigh(ensemble);
 }

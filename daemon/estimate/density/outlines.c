@@ -87,3 +87,39 @@ double outlines_match(struct outline *outlines, size_t count, const struct probl
         outlines[n] = best.outlines[n];
     return best.mean_log;
 }
+
+/* The residuals through a filter matched to each node's column. */
+double outline_of_excess(struct outline *hump, const struct problem *problem,
+                         const struct scoring *scoring)
+{
+    const struct blur *blur = &problem->blur;
+    const struct merged *groups = &problem->groups;
+    double residual[MERGED_MAX];
+    double precision[MERGED_MAX];
+    for (size_t i = 0; i < groups->count; i++) {
+        double gain = problem->signal * groups->exposure[i];
+        double variance = 1 + scoring->expected[i]; /* a few stray photons make no hump */
+        residual[i] = gain * (groups->counts[i] - scoring->expected[i]) / variance;
+        precision[i] = gain * gain / variance;
+    }
+    double best = 0;
+    double mass[NODES] = {0};
+    size_t node = 0;
+    for (size_t k = 0; k < NODES - TAIL_NODES; k++) {
+        double match = 0;
+        double information = 0;
+        for (size_t i = blur->first[k]; i < blur->end[k]; i++) {
+            match += blur->column[k][i] * residual[i];
+            information += blur->column[k][i] * blur->column[k][i] * precision[i];
+        }
+        if (information > 0 && match > best * sqrt(information)) {
+            best = match / sqrt(information);
+            mass[node] = 0;
+            mass[node = k] = match / information * blur->area_ns[k];
+        }
+    }
+    mass[node > 0 ? node - 1 : node] += mass[node] / 2;
+    mass[node + 1] += mass[node] / 2;
+    match_moments(hump, problem, mass);
+    return best;
+}

@@ -7,7 +7,6 @@
 #include "daemon/estimate/density/ensemble.h"
 
 enum {
-    TAIL_NODES = 48,
     UPDATE_STEPS_MAX = 12,
     REFIT_STEPS_MAX = 10,
     DELAY_MOVES_MAX = 8,

@@ -2,6 +2,8 @@
 
 #include <math.h>
 
+static const double CURVATURE_UNIT = 0.05; /* of the measure, for a bend by a factor of e */
+
 /* Cuts the bins into steps in each of which the measure reaches `rise`. Returns their sum. */
 static double measure_steps(struct photon_measure *measure, const struct sample *sample,
                             double rise)
@@ -28,14 +30,46 @@ static double measure_steps(struct photon_measure *measure, const struct sample 
     return measure->level[measure->count - 1];
 }
 
+/* Adds to each step the square root of how far its log density lies off its neighbours' line,
+ * beyond chance. That draws points to a hump with too few photons to do so by their number. */
+static void add_curvature(struct photon_measure *measure, double photons, double bin_ns)
+{
+    double log_density[SPACING_STEPS + 2];
+    double noise[SPACING_STEPS + 2];
+    const double *t = measure->t_ns;
+    size_t last = measure->count - 1;
+    for (size_t k = 1; k <= last; k++) {
+        double bins = (t[k] - t[k - 1]) / bin_ns;
+        double counts = 1 + photons * pow(measure->level[k] - measure->level[k - 1], 2) / bins;
+        log_density[k] = log(counts / bins);
+        noise[k] = 1 / counts;
+    }
+    double bend[SPACING_STEPS + 2] = {0};
+    double sum = 0;
+    for (size_t k = 2; k < last; k++) {
+        double share = (t[k] - t[k - 2]) / (t[k + 1] + t[k] - t[k - 1] - t[k - 2]);
+        double off = (1 - share) * log_density[k - 1] + share * log_density[k + 1] - log_density[k];
+        double chance = 3 * sqrt(noise[k] + (noise[k - 1] + noise[k + 1]) / 4);
+        bend[k] = sqrt(fmax(0, fabs(off) - chance));
+        sum += bend[k];
+    }
+    double unit = measure->level[last] * fmin(CURVATURE_UNIT, 0.5 / sum);
+    double added = 0;
+    for (size_t k = 1; k <= last; k++) {
+        added += unit * bend[k];
+        measure->level[k] += added;
+    }
+}
+
 void photon_measure_fill(struct photon_measure *measure, const struct sample *sample)
 {
     double steps = fmin(0.6 * SPACING_STEPS, 4 + sqrt(sample->photons) / 2);
     double total = sqrt(sample->seen_ns / sample->bin_ns); /* of a flat density, the largest */
     for (int round = 0; round < 3; round++)
         total = measure_steps(measure, sample, total / steps);
+    add_curvature(measure, 1 / sample->variance, sample->bin_ns);
     for (size_t k = 1; k < measure->count; k++)
-        measure->level[k] /= total;
+        measure->level[k] /= measure->level[measure->count - 1];
 }
 
 void photon_measure_limit(struct photon_measure *measure, double intervals, double finest_ns)
