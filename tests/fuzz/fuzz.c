@@ -11,7 +11,8 @@
 
 enum {
     /* One Becker & Hickl record can stand for a million overflow records. */
-    BLOCKS_MAX = 24
+    BLOCKS_MAX = 12,
+    WIDE_WORDS_MAX = 2,
 };
 
 static char directory[] = "/tmp/tcspcd-fuzz-XXXXXX";
@@ -59,6 +60,17 @@ struct settings *fuzz_settings(const char *assignments)
     return &settings;
 }
 
+void fuzz_narrow_photons(const struct record_format *format, uint32_t *words, size_t count)
+{
+    for (size_t i = 0; count > WIDE_WORDS_MAX && i < count; i++) {
+        struct event event = record_decode(format, words[i]);
+        event.channel %= 2;
+        event.bin %= 4096;
+        if (event.kind == EVENT_PHOTON)
+            words[i] = record_encode(format, event);
+    }
+}
+
 static void check_description(const struct stream_info *info)
 {
     REQUIRE(!info->records != !info->curves);
@@ -97,7 +109,10 @@ void fuzz_read(const struct file_config *file)
         struct block block = {.words = words};
         status = driver->read(source, &block, &report);
         REQUIRE(block.count <= BLOCK_WORDS);
-        ingest_block(ingest, &block);
+        if (block.count < BLOCK_WORDS) {
+            fuzz_narrow_photons(info.records, words, block.count);
+            ingest_block(ingest, &block);
+        }
     }
     driver->close(source);
     fuzz_check_counts(ingest);

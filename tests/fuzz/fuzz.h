@@ -19,6 +19,9 @@ const char *fuzz_file(const char *name, const uint8_t *data, size_t size);
 /* The defaults, with the "key=value" words of `assignments`. Valid until the next call. */
 struct settings *fuzz_settings(const char *assignments);
 
+/* Tables of 64 channels by 32768 bins take so long to add up that only short inputs get them. */
+void fuzz_narrow_photons(const struct record_format *format, uint32_t *words, size_t count);
+
 /* Opens `file` and takes all of it through ingest. */
 void fuzz_read(const struct file_config *file);
 

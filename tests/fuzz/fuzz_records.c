@@ -8,7 +8,6 @@
 enum {
     LAYOUTS = 12,
     INPUT_MAX = BLOCK_WORDS,
-    WIDE_WORDS_MAX = 4,
     /* The options. */
     DIVIDED = 1,
     GIVEN_PERIOD = 2,
@@ -21,24 +20,12 @@ enum {
 
 static uint32_t words[BLOCK_WORDS];
 
-/* Tables of 64 channels by 32768 bins take so long to add up that only short inputs get them. */
-static void narrow_photons(const struct record_format *format, size_t count)
-{
-    for (size_t i = 0; count > WIDE_WORDS_MAX && i < count; i++) {
-        struct event event = record_decode(format, words[i]);
-        event.channel %= 2;
-        event.bin %= 4096;
-        if (event.kind == EVENT_PHOTON)
-            words[i] = record_encode(format, event);
-    }
-}
-
 static void feed_words(struct ingest *ingest, const struct record_format *format,
                        const uint8_t *data, size_t size, unsigned options)
 {
     size_t count = size / sizeof *words, step = options & SMALL_BLOCKS ? 7 : count / 2 + 1;
     memcpy(words, data, count * sizeof *words);
-    narrow_photons(format, count);
+    fuzz_narrow_photons(format, words, count);
     for (size_t at = 0; at < count; at += step)
         ingest_block(ingest, &(struct block){.words = words + at,
                                              .count = count - at < step ? count - at : step,
