@@ -219,8 +219,8 @@ static void take_line(const struct table *table, struct line line, size_t column
     if ((!has_figure || line_has_key(text, "block")) && axis_unit_in(&words) > 0)
         heading->axis_unit_ps = axis_unit_in(&words);
     heading->is_edinburgh |= line_has_key(text, "xaxistime") || !strcmp(words.items[0], "labels");
-    heading->is_spectrum |= line_has_key(text, "xaxiswave") ||
-                            (!has_figure && line_has_key(text, "wavelength") && words.count > 1);
+    heading->is_spectrum |=
+        line_has_key(text, "xaxiswave") || (!has_figure && line_has_key(text, "wavelengthnm"));
 }
 
 struct heading table_read_heading(const struct table *table, const struct column *counts,
