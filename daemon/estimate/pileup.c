@@ -88,34 +88,66 @@ static void choose_given_dead_time(struct pileup *pileup, const struct pileup_co
     result->pileup.dead_time_ns = config->dead_time_ns;
 }
 
+/* A model that was set is used as it is, but not in silence if the gaps say otherwise. */
+static void check_against_gaps(const struct pileup *pileup, const struct snapshot *snapshot,
+                               struct notices *warnings)
+{
+    const struct dead_time *measured = &pileup->measured;
+    double slack = 0.01 * measured->bins + 1;
+    bool agrees = pileup->model == PILEUP_DEAD_TIME &&
+                  pileup->dead_bins >= measured->at_least_bins - slack &&
+                  pileup->dead_bins <= measured->bins + slack;
+    if (measured->finding == DEAD_TIME_MEASURED && !agrees)
+        notices_add(warnings, "pileup-mismatch",
+                    "The gaps between photons show a dead time of %.4g ns, which is not what the "
+                    "settings say. Set pileup.model and pileup.dead_time_ns to auto, unless you "
+                    "know better.",
+                    measured->bins * snapshot->bin_ns);
+}
+
+static void measure_dead_time(struct pileup *pileup, const struct snapshot *snapshot,
+                              bool remeasure)
+{
+    uint64_t gaps = snapshot->gaps.sampled;
+    if (!remeasure && gaps >= pileup->measured_gaps && gaps / 2 < pileup->measured_gaps)
+        return;
+    struct blinding blinding = blinding_of(snapshot, true, &pileup->blinding_storage);
+    pileup->measured = dead_time_measure(snapshot, &blinding);
+    pileup->measured_gaps = gaps;
+    pileup->added_bins = 0;
+}
+
 static void choose_model(struct pileup *pileup, const struct pileup_config *config,
                          const struct snapshot *snapshot, bool remeasure, struct result *result)
 {
-    bool dead_time_given = !isnan(config->dead_time_ns);
-    bool has_gaps = snapshot->pulses > 0 && snapshot->period_ns > 0;
+    bool has_pulses = snapshot->pulses > 0;
     if (config->model == PILEUP_NONE) {
         choose(pileup, result, PILEUP_NONE, "Set by pileup.model.");
-    } else if (snapshot->pulses == 0 && isnan(config->mu) && config->law.kind != LAW_TABLE) {
+        return;
+    }
+    if (!has_pulses && isnan(config->mu) && config->law.kind != LAW_TABLE) {
         choose_without_pulses(pileup, snapshot, result);
-    } else if (config->model == PILEUP_FIRST_PHOTON) {
+        return;
+    }
+    bool has_gaps = has_pulses && snapshot->period_ns > 0;
+    if (has_gaps)
+        measure_dead_time(pileup, snapshot, remeasure);
+
+    bool dead_time_given = !isnan(config->dead_time_ns);
+    if (config->model == PILEUP_FIRST_PHOTON) {
         choose(pileup, result, PILEUP_FIRST_PHOTON, "Set by pileup.model.");
-    } else if (config->law.kind != LAW_POISSON && config->model == PILEUP_AUTO &&
-               snapshot->pulses == 0) {
-        choose(pileup, result, PILEUP_FIRST_PHOTON, "pileup.law is set.");
-    } else if (config->model == PILEUP_AUTO && !dead_time_given && snapshot->pulses == 0) {
+    } else if (!has_pulses && isnan(config->mu)) {
+        choose(pileup, result, PILEUP_FIRST_PHOTON, "pileup.law gives the photons per pulse.");
+    } else if (!has_pulses && config->model == PILEUP_AUTO && !dead_time_given) {
         choose(pileup, result, PILEUP_FIRST_PHOTON, "pileup.mu is set, and no dead time.");
     } else if (dead_time_given || !has_gaps) {
         choose_given_dead_time(pileup, config, snapshot, result);
     } else {
-        uint64_t gaps = snapshot->gaps.sampled;
-        if (remeasure || gaps < pileup->measured_gaps || gaps / 2 >= pileup->measured_gaps) {
-            struct blinding blinding = blinding_of(snapshot, true, &pileup->blinding_storage);
-            pileup->measured = dead_time_measure(snapshot, &blinding);
-            pileup->measured_gaps = gaps;
-            pileup->added_bins = 0;
-        }
         choose_from_gaps(pileup, snapshot, result);
+        return;
     }
+    if (has_gaps)
+        check_against_gaps(pileup, snapshot, &result->warnings);
 }
 
 /* Returns the sum of counts over exposure. */

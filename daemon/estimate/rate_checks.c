@@ -4,6 +4,8 @@
 static const double SATURATED_MU = 6, SATURATED_YIELD = 0.02;
 /* The rate's relative standard deviation that is worth a warning. */
 static const double VARIATION_MAX = 0.15;
+/* Long waits may end this much more slowly than mu says; afterpulses alone make a few per cent. */
+static const double LONG_WAITS_SLOWER = 0.12;
 static const double SIGNIFICANCE = 6;
 
 void check_saturation(const struct snapshot *snapshot, const struct pileup *pileup,
@@ -63,7 +65,7 @@ static bool shows_bursts(const struct snapshot *snapshot, const struct pileup *p
         double most = waiting[first] * -expm1(-decay * (1 + 4 * VARIATION_MAX * VARIATION_MAX));
         if (decay > 0.1 && ended > most + SIGNIFICANCE * sqrt(most) + 10)
             return true;
-        double lasting = waiting[first] * exp(-decay * (1 - 2 * VARIATION_MAX));
+        double lasting = waiting[first] * exp(-decay * (1 - LONG_WAITS_SLOWER));
         double dark_pulses = waiting[c] * ldexp(1, (int)c - 1);
         if (waiting[c] > lasting + SIGNIFICANCE * sqrt(lasting) + 10 &&
             dark_pulses / waiting[0] > 0.02 * pileup->pulses / (double)snapshot->photons)
@@ -91,6 +93,7 @@ void check_steadiness(const struct snapshot *snapshot, const struct pileup *pile
                     100 * variation, advice);
     else if (comparable && shows_bursts(snapshot, pileup))
         notices_add(warnings, "rate-unsteady",
-                    "The photons come in bursts, as from a scan or from single molecules. %s.",
+                    "The photons come in bursts, as from a scan or from single molecules; strong "
+                    "afterpulsing or a paralysable detector looks alike. %s.",
                     advice);
 }

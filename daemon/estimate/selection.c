@@ -9,6 +9,7 @@ static const double RELATIVE_ERROR_MAX = 1.0 / 3;
 /* One more component must gain this much deviance: against chance, for each photon against the
  * instrument's small errors, and in proportion to the misfit that it leaves. */
 static const double CHANCE_GAIN = 12, GAIN_PER_PHOTON = 2e-5, GAIN_PER_MISFIT = 0.25;
+static const double SLOW_GAIN_PER_MISFIT = 4;
 /* A decay must gain this much on a flat line; it may start anywhere and have any length. */
 static const double DECAY_GAIN = 40;
 /* A converter's uneven bins make flat light vary by up to this share. */
@@ -203,20 +204,25 @@ bool fit_shows_decay(const struct groups *groups, const struct fit *fit)
     return beats_flat_line(groups, fit, 2 * fmax(misfit(fit) - chance, 0));
 }
 
+static double longest_tau(const struct decay_model *model)
+{
+    double longest = 0;
+    for (size_t i = 0; i < model->components; i++)
+        longest = fmax(longest, component_tau(model, i));
+    return longest;
+}
+
 /* The starts for one more component: a shorter one, a longer one, or each free one split. */
 static bool extended(const struct decay_model *model, const struct selection_rules *rules,
                      size_t way, struct decay_model *start)
 {
     double shortest = INFINITY;
-    double longest = 0;
-    for (size_t i = 0; i < model->components; i++) {
+    for (size_t i = 0; i < model->components; i++)
         shortest = fmin(shortest, component_tau(model, i));
-        longest = fmax(longest, component_tau(model, i));
-    }
     *start = *model;
     double light = decay_light(model);
     if (way < 2) {
-        append_component(start, light / 20, way == 0 ? shortest / 6 : longest * 3);
+        append_component(start, light / 20, way == 0 ? shortest / 6 : longest_tau(model) * 3);
         return true;
     }
     size_t split = way - 2;
@@ -255,6 +261,16 @@ static double least_gain(const struct groups *groups, const struct selection_rul
     return chance + GAIN_PER_PHOTON * photons;
 }
 
+/* A new component that is slow against the window can stand in for any unevenness of the
+ * background, and then drags the mean far off. It has to leave a good fit. */
+static double misfit_weight(const struct fit_problem *problem, const struct fit *fewer,
+                            const struct fit *more)
+{
+    double longest = longest_tau(&more->model);
+    bool slow = longest > 3 * longest_tau(&fewer->model) && longest > span_of(&problem->groups) / 4;
+    return slow ? SLOW_GAIN_PER_MISFIT : GAIN_PER_MISFIT;
+}
+
 void selection_fit(struct fit_problem *problem, const struct selection_rules *rules,
                    struct fit *fit)
 {
@@ -269,7 +285,8 @@ void selection_fit(struct fit_problem *problem, const struct selection_rules *ru
     double least = least_gain(&problem->groups, rules);
     while (fit->model.components < most && (wanted || fit->deviance > least)) {
         struct fit more = best_extension(problem, rules, fit);
-        if (!wanted && !(fit->deviance - more.deviance > least + GAIN_PER_MISFIT * misfit(&more)))
+        if (!wanted && !(fit->deviance - more.deviance >
+                         least + misfit_weight(problem, fit, &more) * misfit(&more)))
             break;
         if (!wanted && !fit_is_sound(&more) && (fit_is_sound(fit) || !more.converged)) {
             fit->lacks_component = true;

@@ -93,7 +93,7 @@ static bool dies_away(const struct side *tail)
     double last = (double)depth_holding(tail, few);
     double before = (double)depth_holding(tail, 8 * few) - last;
     double bulk = (double)(depth_holding(tail, 0.75 * total) - depth_holding(tail, 0.25 * total));
-    return last >= 3 && last > 0.3 * bulk && before < 2.5 * last;
+    return last >= 3 && last > 0.3 * bulk && before < 2.5 * last && before > 0.1 * last;
 }
 
 /* Whether the counts hold a level from the first photon on, rather than begin with the rise. */

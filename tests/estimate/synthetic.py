@@ -2,7 +2,7 @@
 import numpy as np
 from scipy import signal, stats
 
-from support import analyze
+from support import analyze, codes
 
 FINE = 16
 
@@ -52,3 +52,10 @@ def fit(directory, counts, bin_ns, settings=None, irf=None):
     if irf is not None:
         settings["irf.file"] = write(directory / "irf.txt", irf)
     return analyze(write(directory / "decay.txt", counts), settings)["channels"][0]
+
+
+def assert_mean(result, tau_ns, within=0.02):
+    """The truth lies within four errors, and those within `within` of it."""
+    lifetime = result["lifetime"]
+    assert abs(lifetime["mean_ns"] - tau_ns) < 4 * lifetime["mean_err_ns"] < within * tau_ns
+    assert "poor-fit" not in codes(result)

@@ -38,6 +38,10 @@ class Scene:
         return replace(self, settings={**self.settings, **settings})
 
 
+def set_flags(settings: dict[str, object]) -> list[str]:
+    return [word for key, value in settings.items() for word in ("--set", f"{key}={value}")]
+
+
 def analyze(scene: Scene, seed: int) -> Result:
     """The first channel's result. The estimator is told nothing beyond `scene.settings`."""
     settings = {
@@ -47,9 +51,8 @@ def analyze(scene: Scene, seed: int) -> Result:
         "sim.dark_hz": scene.total_mu * scene.dark / scene.period_ns * 1e9,
         "density.method": "trig",  # The quickest; the lifetime does not depend on it.
         **scene.settings}
-    flags = [word for key, value in settings.items() for word in ("--set", f"{key}={value}")]
-    done = subprocess.run([BUILD / "tcspc-analyze", "--json", "--histogram", *flags],
-                          capture_output=True, text=True, check=True)
+    command = [str(BUILD / "tcspc-analyze"), "--json", "--histogram", *set_flags(settings)]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
     result: Result = json.loads(done.stdout)["channels"][0]
     return result
 
