@@ -185,19 +185,20 @@ struct dead_time dead_time_measure(const struct snapshot *snapshot, const struct
     struct prediction prediction;
     predict(snapshot, blinding, &prediction);
     struct edge edge = find_edge(gaps, &prediction, false);
-    /* A dead time that hides the second photon of a pulse would hide such short gaps too. */
+    /* Where a dead time would look the same, this model claims less: no pulse that has given a
+     * photon counts as live again. A few pairs are strays if gaps below the edge outnumber them. */
     double pairs = same_pulse_pairs(snapshot);
-    bool first_photon = fits_first_photon(snapshot, &prediction);
-    if (first_photon && edge.below > 3 + 3 * pairs)
-        return (struct dead_time){.finding = DEAD_TIME_FIRST_PHOTON};
+
+    if (fits_first_photon(snapshot, &prediction) && (pairs == 0 || edge.below > 3 + 3 * pairs))
+        return (struct dead_time){.finding = DEAD_TIME_FIRST_PHOTON,
+                                  .bins = edge.below == 0 ? edge.bins : 0};
 
     struct dead_time found = {.finding = DEAD_TIME_MEASURED};
     found.bins = gap_edge_refine(gaps, edge.bins, &found.error_bins);
     if (edge.below > STRAY_GAPS + STRAY_SHARE * sampled || found.bins < 0.5)
         return (struct dead_time){.finding = DEAD_TIME_NO_EDGE};
     found.at_least_bins = fmin(lowest_plausible(gaps, &prediction, &edge), found.bins);
-    if (found.bins - found.at_least_bins > MEASURED_WITHIN * found.bins ||
-        (first_photon && pairs == 0))
+    if (found.bins - found.at_least_bins > MEASURED_WITHIN * found.bins)
         found.finding = found.at_least_bins > 0 ? DEAD_TIME_BRACKETED : DEAD_TIME_SPARSE;
     return found;
 }

@@ -4,11 +4,12 @@
 #include "daemon/estimate/blinding.h"
 
 enum dead_time_finding {
-    DEAD_TIME_SPARSE,       /* too few short gaps to tell anything */
-    DEAD_TIME_NO_EDGE,      /* gaps go down to zero */
-    DEAD_TIME_BRACKETED,    /* no photons fall near the edge: all values in a range are alike */
-    DEAD_TIME_MEASURED,     /* the edge shows */
-    DEAD_TIME_FIRST_PHOTON, /* one photon a pulse, and always ready for the next pulse */
+    DEAD_TIME_SPARSE,    /* too few short gaps to tell anything */
+    DEAD_TIME_NO_EDGE,   /* gaps go down to zero */
+    DEAD_TIME_BRACKETED, /* no photons fall near the edge: all values in a range are alike */
+    DEAD_TIME_MEASURED,  /* the edge shows */
+    /* One photon a pulse. If `bins` is not 0, a dead time of up to that would look the same. */
+    DEAD_TIME_FIRST_PHOTON,
 };
 
 struct dead_time {

@@ -129,7 +129,8 @@ static double fitted_mu(const struct estimator *estimator, const struct snapshot
 {
     const struct decay_model *model = &estimator->lifetime.fit.model;
     const struct instrument *instrument = &estimator->instrument;
-    if (snapshot->pulses == 0 || instrument->shape.period == 0 || !instrument_sees_rise(instrument))
+    if (snapshot->pulses == 0 || instrument->shape.period == 0 ||
+        !instrument_sees_rise(instrument) || decay_light(model) > 2 * estimator->pileup.mu)
         return estimator->pileup.mu;
     return decay_light(model) + model->parameters[BACKGROUND].value * instrument->shape.period;
 }
@@ -169,7 +170,7 @@ static void report_fit(struct estimator *estimator, const struct estimate_config
         double *light = buffer_reserve(&estimator->light_storage, snapshot->bins);
         model_per_bin(&state->problem, &state->fit.model, fitted.range, light);
         fitted.light = light;
-        result->irf.shift_ns = observation->response.delay_ns;
+        result->irf.shift_ns = state->fit.model.parameters[SHIFT].value * snapshot->bin_ns;
     }
     if (has_model(state) || !is_free(&instrument->log_sigma))
         result->irf.fwhm_ns = instrument_fwhm_ns(instrument, &observation->response);

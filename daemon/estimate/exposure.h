@@ -4,7 +4,7 @@
 
 #include "daemon/estimate/blinding.h"
 
-/* Only the first photon of each pulse is kept. `blinding` must not be periodic. */
+/* Only the first photon of each pulse is kept. Fills the bins of `blinding`. */
 void exposure_first_photon(const struct blinding *blinding, double pulses, double *exposure);
 
 /* Each photon that is kept blinds the channel for `dead_bins`, however many periods that is.

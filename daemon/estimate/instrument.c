@@ -39,6 +39,19 @@ static enum irf_model choose_irf(struct instrument *instrument, const struct irf
     return snapshot->from_arrivals && isnan(config->fwhm_ns) ? IRF_NONE : IRF_GAUSSIAN;
 }
 
+/* A bi-exponential that begins below zero has no photons until it crosses. From there on it is one
+ * that begins at zero. */
+static double usable_beta(const struct irf_config *config)
+{
+    return fmin(config->beta, config->alpha * config->nu_per_ns / config->tau_per_ns);
+}
+
+static double negative_start_ns(const struct irf_config *config)
+{
+    double excess = config->beta > 0 ? config->beta / usable_beta(config) : 1;
+    return log(excess) / (config->tau_per_ns - config->nu_per_ns);
+}
+
 static struct irf_shape shape_of(const struct instrument *instrument, enum irf_model model,
                                  const struct irf_config *config, double period_ns)
 {
@@ -51,7 +64,8 @@ static struct irf_shape shape_of(const struct instrument *instrument, enum irf_m
         shape.rates[0] = bin_ns / config->tau_ns;
     } else if (model == IRF_BIEXPONENTIAL) {
         shape.terms = 2;
-        shape.weights[0] = config->alpha / (config->alpha - config->beta);
+        shape.delay = negative_start_ns(config) / bin_ns;
+        shape.weights[0] = config->alpha / (config->alpha - usable_beta(config));
         shape.weights[1] = 1 - shape.weights[0];
         shape.rates[0] = bin_ns * config->nu_per_ns;
         shape.rates[1] = bin_ns * config->tau_per_ns;
@@ -81,11 +95,15 @@ static struct range tail_range(const struct instrument *instrument)
 {
     const struct onset *onset = &instrument->onset;
     struct range range = instrument->chosen;
-    size_t after = clamp_bin(ceil(onset->time + 3 * onset->width), range);
-    size_t before = clamp_bin(floor(onset->time - 6 * onset->width), range);
-    if (instrument->shape.period > 0 && before - range.first > 4 * (range.end - after))
-        return (struct range){range.first, before};
-    return (struct range){after, range.end};
+    double period = instrument->shape.period;
+    double fallen = fmin(onset->time + 3 * onset->width, onset->peak + onset->width + 0.5);
+    double foot = onset->time - 6 * onset->width;
+    struct range after = {clamp_bin(ceil(fallen), range), range.end};
+    if (period == 0)
+        return after;
+    after.end = clamp_bin(floor(foot + period), (struct range){after.first, range.end});
+    struct range before = {range.first, clamp_bin(floor(foot), range)};
+    return before.end - before.first > 4 * (after.end - after.first) ? before : after;
 }
 
 static double measured_median(const struct measured_irf *measured)
@@ -103,9 +121,10 @@ static struct parameter guess_shift(const struct instrument *instrument)
     double shift = onset->time;
     double reach = 5 + 10 * onset->width;
     if (instrument->shape.model == IRF_NONE)
-        return fixed_at(shift < 0.25 ? 0 : shift);
+        return fixed_at(fabs(shift) < 0.25 ? 0 : shift);
     if (instrument->shape.terms > 0)
-        shift -= 2 * onset->width;
+        shift -= instrument->shape.delay + 2.5 * onset->width +
+                 0.5; /* Too late a start leaves photons unexplained. */
     if (instrument->shape.model == IRF_MEASURED) {
         /* A slow decay is half up at the IRF's median, and a fast one when the IRF itself is. */
         const struct measured_irf *measured = &instrument->measured;
@@ -117,6 +136,12 @@ static struct parameter guess_shift(const struct instrument *instrument)
         if (instrument->shape.period > 0)
             shift = remainder(shift, instrument->shape.period);
         reach += 3 * measured->fwhm;
+    } else if (!is_whole_period(instrument->trusted, instrument->shape.period)) {
+        /* Nothing would bring a rise back that has left the range. */
+        double first = (double)instrument->trusted.first - instrument->shape.delay;
+        shift = fmax(shift, first - 0.25);
+        return (struct parameter){shift, fmax(shift - reach, first - 1 - 3 * onset->width),
+                                  shift + reach};
     }
     return (struct parameter){shift, shift - reach, shift + reach};
 }
@@ -188,12 +213,13 @@ struct response instrument_response(const struct instrument *instrument,
             .sigma_ns = exp(model->parameters[LOG_SIGMA].value) * instrument->bin_ns,
             .tau_ns = config->tau_ns,
             .alpha = config->alpha,
-            .beta = config->beta,
+            .beta = usable_beta(config),
             .nu_per_ns = config->nu_per_ns,
             .tau_per_ns = config->tau_per_ns,
         };
     }
-    response.delay_ns = model->parameters[SHIFT].value * instrument->bin_ns;
+    response.delay_ns =
+        (model->parameters[SHIFT].value + instrument->shape.delay) * instrument->bin_ns;
     return response;
 }
 

@@ -41,8 +41,12 @@ static void prepare_measured(struct kernel *kernel, struct buffer *storage)
 struct kernel kernel_of(const struct irf_shape *shape, double tau, double shift, double sigma,
                         struct buffer *storage)
 {
-    struct kernel kernel = {
-        .shape = shape, .rate = 1 / tau, .shift = shift, .sigma = sigma, .repeats = 1};
+    struct kernel kernel = {.shape = shape,
+                            .rate = 1 / tau,
+                            .shift = shift,
+                            .sigma = sigma,
+                            .start = shape->delay,
+                            .repeats = 1};
     for (size_t j = 0; j < shape->terms; j++) {
         if (fabs(kernel.rate / shape->rates[j] - 1) < RATES_APART)
             kernel.rate = shape->rates[j] * (1 - RATES_APART);

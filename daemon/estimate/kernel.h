@@ -12,7 +12,7 @@ struct irf_shape {
     double period; /* 0: one pulse only */
     /* Exponential and bi-exponential: the sum of weight * rate * exp(-rate t). */
     size_t terms;
-    double weights[2], rates[2];
+    double weights[2], rates[2], delay;
     const struct measured_irf *measured;
 };
 

@@ -8,7 +8,8 @@ enum {
     ITERATIONS_MAX = 200
 };
 
-/* Expected counts never fall below this, so that one stray photon has a finite cost. */
+/* Expected counts never fall below this, so that one stray photon has a finite cost. Negative ones
+ * count by their size, which leaves the search a way back. */
 static const double LEAST_EXPECTED = 1e-9;
 /* An empty group would otherwise claim endless information on the background. */
 static const double LEAST_VARIANCE = 0.01;
@@ -16,7 +17,8 @@ static const double LEAST_VARIANCE = 0.01;
 static const double CONVERGED_GAIN = 1e-3;
 /* A likelihood with kinks, from an IRF far narrower than a bin, may stall this near its top. */
 static const double STALLED_GAIN = 2;
-static const double LOG_STEP_MAX = 1;
+/* One step changes a logarithm by at most this, and the shift by this share of its range. */
+static const double LOG_STEP_MAX = 1, SHIFT_STEP_SHARE = 0.05;
 
 typedef double matrix[PARAMETERS_MAX][PARAMETERS_MAX];
 
@@ -33,8 +35,7 @@ double likelihood_deviance(const struct groups *groups, const double *light)
     for (size_t g = 0; g < groups->count; g++) {
         double counts = groups->counts[g];
         double expected = fabs(groups->exposure[g] * light[g]) + LEAST_EXPECTED;
-        if (light[g] < 0 && expected > 1e-3)
-            return INFINITY;
+
         sum += expected - counts + (counts > 0 ? counts * log(counts / expected) : 0);
     }
     return 2 * sum;
@@ -70,7 +71,8 @@ static void measure_slope(const struct fit_problem *problem, const struct decay_
     for (size_t g = 0; g < groups->count; g++) {
         double exposure = groups->exposure[g];
         double expected = fabs(exposure * problem->light[g]) + LEAST_EXPECTED;
-        scores[g] = exposure * (groups->counts[g] / expected - 1);
+        scores[g] =
+            (problem->light[g] < 0 ? -exposure : exposure) * (groups->counts[g] / expected - 1);
         weights[g] = likelihood_weight(exposure, problem->light[g]);
         /* Where a photon fell against all odds, the expected curvature is far too low. */
         if (groups->counts[g] > 0 && expected < LEAST_VARIANCE)
@@ -137,8 +139,10 @@ static void solve(matrix factor, size_t size, double *vector)
 static double allowed_step(const struct decay_model *model, size_t index, double step)
 {
     const struct parameter *parameter = &model->parameters[index];
-    if (is_logarithm(index))
-        step = fmax(-LOG_STEP_MAX, fmin(step, LOG_STEP_MAX));
+    double most = is_logarithm(index) ? LOG_STEP_MAX : INFINITY;
+    if (index == SHIFT)
+        most = SHIFT_STEP_SHARE * (parameter->high - parameter->low);
+    step = fmax(-most, fmin(step, most));
     return fmax(parameter->low - parameter->value, fmin(step, parameter->high - parameter->value));
 }
 
@@ -257,7 +261,7 @@ void likelihood_maximise(struct fit_problem *problem, struct fit *fit)
             break;
         double promised = find_step(&slope, &fit->model, damping, step);
         if (promised < 1e-3 * CONVERGED_GAIN * dispersion && damping > 1) {
-            fit->converged = true; /* Even short steps downhill gain nothing. */
+            fit->converged = full_gain < 5 * STALLED_GAIN; /* Even short steps gain nothing. */
             break;
         }
 

@@ -84,8 +84,10 @@ static double flat_floor(const struct running_sums *sums, struct range range)
             sum += blocks[agreeing];
         mean = sum / (double)agreeing;
     }
-    /* A curve cut closely around its pulse shows no floor. */
-    return (agreeing >= 4 ? mean : blocks[0]) / (double)width;
+    if (agreeing >= 4)
+        return mean / (double)width;
+    /* The curve is cut closely around its pulse, or falls to nothing beside it. */
+    return range.end - range.first == sums->bins ? blocks[0] / (double)width : 0;
 }
 
 /* A faint tail may last to the end of the curve, and then the stretch before the pulse is lower. */
@@ -220,12 +222,13 @@ void measured_irf_prepare(struct measured_irf *irf, const struct irf_curve *curv
     struct range range = {0, curve->bins};
     if (!exact)
         range = trusted_range(&sums, range);
-    struct onset onset = onset_find(&sums, range);
+    struct onset onset = onset_find(&sums, range, false);
     double background = background_counts * scale;
     if (isnan(background))
         background = exact ? 0 : background_of(&sums, range, &onset);
-    /* A pulse may run over the end of the period and on at its start. */
-    if (counts[0] > 0 && counts[curve->bins - 1] > 0)
+    /* What looked like the converter's end may be the pulse's own, or its wrap to the next period.
+     */
+    if (background == 0 || (counts[0] > 0 && counts[curve->bins - 1] > 0))
         range = (struct range){0, curve->bins};
     range = one_period(range, onset.time, period_ns / curve->bin_ns);
     buffer_free(&storage);

@@ -38,24 +38,35 @@ static double level(const struct circle *circle, ptrdiff_t from, ptrdiff_t width
     return exposure > 0 ? between(circle->counts, circle->length, from, width) / exposure : 0;
 }
 
-/* The most significant step up between two neighbouring windows, of any width. */
-static struct step strongest_step(const struct circle *circle)
+/* The most significant step up between two neighbouring windows of one width. */
+static struct step strongest_step_at(const struct circle *circle, ptrdiff_t scale)
 {
     ptrdiff_t length = circle->length;
+    struct step best = {.scale = scale};
+    for (ptrdiff_t at = 0; at < length; at += scale / 4 + 1) {
+        double before = between(circle->counts, length, at - scale, scale);
+        double after = between(circle->counts, length, at, scale);
+        double live_before = between(circle->exposure, length, at - scale, scale);
+        double live_after = between(circle->exposure, length, at, scale);
+        double excess = after * live_before - before * live_after;
+        double variance = (before + after) * live_before * live_after;
+        if (excess > 0 && excess * excess > best.score * variance && variance > 0)
+            best = (struct step){at, scale, excess * excess / variance};
+    }
+    return best;
+}
+
+/* With no background, all windows that hold the decay do equally well; the narrowest is taken. */
+static struct step strongest_step(const struct circle *circle)
+{
     struct step best = {.scale = 1};
-    for (ptrdiff_t scale = length / 4 > 0 ? length / 4 : 1; scale > 0; scale /= 2) {
-        for (ptrdiff_t at = 0; at < length; at += scale / 4 + 1) {
-            double before = between(circle->counts, length, at - scale, scale);
-            double after = between(circle->counts, length, at, scale);
-            double live_before = between(circle->exposure, length, at - scale, scale);
-            double live_after = between(circle->exposure, length, at, scale);
-            double excess = after * live_before - before * live_after;
-            double variance = (before + after) * live_before * live_after;
-            if (excess > 0 && excess * excess > best.score * variance && variance > 0)
-                best = (struct step){at, scale, excess * excess / variance};
-        }
-        if (best.scale > 8 * scale)
-            break;
+    double highest = 0;
+    for (ptrdiff_t scale = circle->length / 4 + 1; scale > 0 && 8 * scale >= best.scale;
+         scale /= 2) {
+        struct step step = strongest_step_at(circle, scale);
+        highest = fmax(highest, step.score);
+        if (step.score >= 0.8 * highest)
+            best = step;
     }
     return best;
 }
@@ -79,7 +90,7 @@ static double crossing(const struct circle *circle, ptrdiff_t from, ptrdiff_t li
     return (double)at - part * (double)stride + (double)width / 2;
 }
 
-struct onset onset_find(const struct running_sums *sums, struct range range)
+struct onset onset_find(const struct running_sums *sums, struct range range, bool closed)
 {
     struct circle circle = {sums->counts + range.first, sums->exposure + range.first,
                             (ptrdiff_t)(range.end - range.first)};
@@ -107,8 +118,9 @@ struct onset onset_find(const struct running_sums *sums, struct range range)
     double foot = crossing(&circle, peak, limit, width, base + height / 6);
 
     double length = (double)circle.length;
-    double start = (double)range.first - length * floor((half + 0.25) / length);
-    return (struct onset){.time = start + half,
+    double top = (double)peak + (double)width / 2;
+    double start = (double)range.first - length * floor(top / length);
+    return (struct onset){.time = closed ? start + half : fmax(start + half, (double)range.first),
                           .width = fmax(half - foot, 0.3),
-                          .peak = start + (double)peak + (double)width / 2};
+                          .peak = start + top};
 }

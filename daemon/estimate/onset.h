@@ -1,6 +1,8 @@
 /* Where a histogram rises: the first guess at the excitation's time and the IRF's width. */
 #pragma once
 
+#include <stdbool.h>
+
 #include "daemon/estimate/trusted_range.h"
 
 /* In bins. */
@@ -10,5 +12,6 @@ struct onset {
     double peak;  /* at or after `time` */
 };
 
-/* The range counts as a circle, so counts that begin at their peak rise at its start. */
-struct onset onset_find(const struct running_sums *sums, struct range range);
+/* The range counts as a circle, so counts that begin at their peak rise at its start. Only if it
+ * is `closed`, a whole period, can they rise before that. */
+struct onset onset_find(const struct running_sums *sums, struct range range, bool closed);

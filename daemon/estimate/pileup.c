@@ -34,7 +34,7 @@ static void choose_from_gaps(struct pileup *pileup, const struct snapshot *snaps
         break;
     case DEAD_TIME_FIRST_PHOTON:
         choose(pileup, result, PILEUP_FIRST_PHOTON,
-               "No pulse gives two photons, and no photon blinds the next pulse.");
+               "No pulse gives two photons, and no photon is seen to blind the next pulse.");
         break;
     case DEAD_TIME_BRACKETED:
         choose(pileup, result, PILEUP_DEAD_TIME,
@@ -47,6 +47,7 @@ static void choose_from_gaps(struct pileup *pileup, const struct snapshot *snaps
                     at_least_ns, dead_ns);
         break;
     case DEAD_TIME_SPARSE:
+        pileup->dead_bins = 0;
         choose(pileup, result, PILEUP_NONE, "Too few short gaps to measure the dead time.");
         notices_add(&result->warnings, "dead-time-unknown",
                     "Too few photons follow each other closely to measure the dead time, so "
@@ -155,7 +156,14 @@ static double expose(const struct pileup *pileup, double pulses)
 {
     const struct blinding *blinding = &pileup->blinding;
     double *exposure = pileup->exposure_storage.values;
-    if (pileup->model == PILEUP_FIRST_PHOTON) {
+    double *scratch = pileup->recovery_storage.values;
+    if (pileup->model == PILEUP_FIRST_PHOTON && pileup->dead_bins > 0) {
+        /* Either model may hold, and no photon came where only one has the channel live. */
+        exposure_dead_time(blinding, pulses, pileup->dead_bins, pileup->bins, exposure, scratch);
+        exposure_first_photon(blinding, pulses, scratch);
+        for (size_t k = 0; k < blinding->bins; k++)
+            exposure[k] = fmin(exposure[k], scratch[k]);
+    } else if (pileup->model == PILEUP_FIRST_PHOTON) {
         exposure_first_photon(blinding, pulses, exposure);
     } else if (pileup->model == PILEUP_DEAD_TIME) {
         exposure_dead_time(blinding, pulses, pileup->dead_bins, pileup->bins, exposure,
@@ -230,7 +238,7 @@ void pileup_update(struct pileup *pileup, const struct pileup_config *config,
     pileup->exposure = buffer_reserve(&pileup->exposure_storage, snapshot->bins);
 
     pileup->recoveries = buffer_reserve(&pileup->recovery_storage, snapshot->bins);
-    pileup->dead_error_bins = 0;
+    pileup->dead_bins = pileup->dead_error_bins = 0;
 
     choose_model(pileup, config, snapshot, remeasure, result);
     if (pileup->model == PILEUP_FIRST_PHOTON && config->law.kind != LAW_POISSON &&
@@ -239,7 +247,8 @@ void pileup_update(struct pileup *pileup, const struct pileup_config *config,
         return;
     }
     pileup->blinding =
-        blinding_of(snapshot, pileup->model == PILEUP_DEAD_TIME, &pileup->blinding_storage);
+        blinding_of(snapshot, pileup->model == PILEUP_DEAD_TIME || pileup->dead_bins > 0,
+                    &pileup->blinding_storage);
     if (snapshot->pulses > 0)
         pileup->pulses = (double)snapshot->pulses;
     else if (isnan(config->mu))

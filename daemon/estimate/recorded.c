@@ -28,6 +28,11 @@ static struct range within_period(const struct running_sums *sums, double period
     return (struct range){0, sums->counts[whole - beyond] > 0 ? whole - beyond : whole};
 }
 
+bool is_whole_period(struct range range, double period)
+{
+    return fabs((double)(range.end - range.first) - period) < 1;
+}
+
 struct range whole_periods(struct range range, double period)
 {
     double periods = period >= 1 ? floor((double)(range.end - range.first) / period) : 0;
@@ -36,7 +41,7 @@ struct range whole_periods(struct range range, double period)
     return range;
 }
 
-/* Whether a table that has room for the next pulse, or the one before, lacks it. */
+/* Whether counts reach as far as the next pulse, or the one before, and that pulse is not there. */
 static bool pulse_is_missing(const struct running_sums *sums, const struct recorded *recorded)
 {
     const struct onset *onset = &recorded->onset;
@@ -49,7 +54,9 @@ static bool pulse_is_missing(const struct running_sums *sums, const struct recor
         return false;
     double here = counts_between(sums, from, from + width);
     double there = counts_between(sums, from + step, from + step + width);
-    return there < here / 3 && here - there > 6 * sqrt(here + there);
+    double beyond = step > 0 ? counts_between(sums, from + step, INFINITY)
+                             : counts_between(sums, 0, from + step + width);
+    return beyond > 0 && there < here / 3 && here - there > 6 * sqrt(here + there);
 }
 
 /* Converters are least even at their ends, so whole periods are taken from further in, as far as
@@ -75,7 +82,10 @@ struct recorded recorded_of(const struct snapshot *snapshot, const struct runnin
     }
     if (!snapshot->from_arrivals)
         range = trusted_range(sums, range);
-    struct recorded recorded = {range, range, onset_find(sums, range), period >= 1 ? period : 0};
+
+    struct recorded recorded = {range, range,
+                                onset_find(sums, range, is_whole_period(range, period)),
+                                period >= 1 ? period : 0};
 
     if (recorded.period > 0 && pulse_is_missing(sums, &recorded)) {
         recorded.period = 0;

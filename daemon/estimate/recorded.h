@@ -19,3 +19,4 @@ struct recorded recorded_of(const struct snapshot *snapshot, const struct runnin
 /* Cuts the end of a range that is longer than a period. A converter distorts the stretch in which
  * part of another period shows, and it adds little. */
 struct range whole_periods(struct range range, double period);
+bool is_whole_period(struct range range, double period);

@@ -104,8 +104,10 @@ static bool starts_on_plateau(const struct side *head, size_t block, double tail
     if (quarter < block)
         return false;
     double second = level(head, quarter, quarter);
+    bool far_below_peak =
+        second < level(head, peak, block) / 2 && tally(head, peak, block).counts >= 50;
     return tally(head, 0, quarter).counts >= 8 && level(head, 0, quarter) > second / 2 &&
-           (second < level(head, peak, block) / 2 || second < 2 * tail_level);
+           (far_below_peak || second < 2 * tail_level);
 }
 
 /* The depth of a step from next to nothing up to a flat level well below the peak, or 0. */
@@ -148,11 +150,10 @@ static size_t slope_depth(const struct side *side, size_t block, bool beside_dea
 }
 
 /* Whether `bins` empty bins beside this end are too many to be chance. */
-static bool is_unlikely_gap(const struct side *side, size_t block, size_t bins)
+static bool is_unlikely_gap(const struct side *side, size_t bins)
 {
-    size_t width = 2 * (size_t)MARGIN_BLOCKS * block;
-    return (tally(side, 0, width).counts - 1) * (double)bins > 5 * (double)width ||
-           bins > 2 * width;
+    size_t depth = depth_holding(side, 8);
+    return (tally(side, 0, depth).counts - 1) * (double)bins > 15 * (double)depth;
 }
 
 struct range trusted_range(const struct running_sums *sums, struct range within)
@@ -169,12 +170,12 @@ struct range trusted_range(const struct running_sums *sums, struct range within)
     struct range trusted = within;
     bool dark_tail = lit.end < within.end && dies_away(&tail);
     if (!dark_tail) {
-        bool dead = is_unlikely_gap(&tail, block, within.end - lit.end);
+        bool dead = is_unlikely_gap(&tail, within.end - lit.end);
         size_t depth = slope_depth(&tail, block, dead);
         trusted.end = dead || depth > 0 ? lit.end - depth : within.end;
     }
 
-    bool dead = is_unlikely_gap(&head, block, lit.first - within.first);
+    bool dead = is_unlikely_gap(&head, lit.first - within.first);
     double tail_level = dark_tail ? 0 : level(&tail, block, 8 * block);
     if (stray_depth(&head, block) > 0 || starts_on_plateau(&head, block, tail_level)) {
         size_t depth = slope_depth(&head, block, dead);

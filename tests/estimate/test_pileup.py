@@ -51,11 +51,15 @@ def test_first_photon_electronics_are_recognised(tmp_path, mu, dark):
     assert_mean(result, 3, 0.06)
 
 
-def test_an_edge_in_the_dark_is_not_claimed_and_does_no_harm(tmp_path):
-    result = result_of(tmp_path, counted(2, 86, period_ns=200, tau_ns=0.5, dark=0), 200)
-    assert result["pileup"]["dead_time_ns"] is None and "dead-time-unknown" in codes(result)
+@pytest.mark.parametrize("period_ns, delay_ns, model", [
+    (200, 3, "first-photon"), (200, 196, "first-photon"), (50, 3, "dead-time")])
+def test_an_edge_in_the_dark_is_not_claimed_and_does_no_harm(tmp_path, period_ns, delay_ns, model):
+    times_ns = counted(2, 86, period_ns=period_ns, tau_ns=0.3, dark=0, delay_ns=delay_ns)
+    result = result_of(tmp_path, times_ns, period_ns)
+    assert result["pileup"]["model"] == model and result["pileup"]["dead_time_ns"] is None
+    assert ("dead-time-unknown" in codes(result)) == (model == "dead-time")
     assert result["mu"] == pytest.approx(2, rel=0.02)
-    assert_mean(result, 0.5)
+    assert_mean(result, 0.3, 0.03)
 
 
 def test_a_detector_with_no_dead_time_gets_no_correction(tmp_path):

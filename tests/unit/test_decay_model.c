@@ -69,8 +69,9 @@ static void formulas(void **state)
     check_model((struct irf_shape){.model = IRF_NONE, .period = PERIOD}, 7);
     check_model((struct irf_shape){.model = IRF_GAUSSIAN, .period = PERIOD}, 7);
     check_model((struct irf_shape){.model = IRF_GAUSSIAN, .period = PERIOD}, 0.06);
-    check_model((struct irf_shape){IRF_EXPONENTIAL, PERIOD, 1, {1}, {0.02}, NULL}, 7);
-    check_model((struct irf_shape){IRF_BIEXPONENTIAL, PERIOD, 2, {2, -1}, {0.1, 0.2}, NULL}, 7);
+    check_model((struct irf_shape){IRF_EXPONENTIAL, PERIOD, 1, {1}, {0.02}, 0, NULL}, 7);
+    check_model((struct irf_shape){IRF_BIEXPONENTIAL, PERIOD, 2, {2, -1}, {0.1, 0.2}, 1.5, NULL},
+                7);
 }
 
 static void measured(void **state)
