@@ -85,6 +85,16 @@ static void carry_over(struct parameter *parameter, const struct parameter *fres
                                         fresh->low, fresh->high};
 }
 
+/* As when the old lifetime has left a sliding window: no need to wait for the next selection. */
+static bool has_faded_component(const struct fit *fit, size_t fixed_count)
+{
+    for (size_t i = fixed_count; i < fit->model.components; i++) {
+        if (component_light(&fit->model, i) == 0)
+            return true;
+    }
+    return false;
+}
+
 void lifetime_fit_update(struct lifetime_fit *state, const struct fit_config *config,
                          const struct instrument *instrument, const struct pileup *pileup,
                          bool from_arrivals, bool reselect)
@@ -105,7 +115,8 @@ void lifetime_fit_update(struct lifetime_fit *state, const struct fit_config *co
         selection_refit(problem, &rules, fit);
         state->outcome = judge(problem, fit);
     }
-    if (!warm || !enough || state->outcome != FIT_FOUND) {
+    if (!warm || !enough || state->outcome != FIT_FOUND ||
+        (rules.components == 0 && has_faded_component(fit, rules.fixed_count))) {
         *fit = (struct fit){
             .model.parameters = {[SHIFT] = instrument->shift, [LOG_SIGMA] = instrument->log_sigma}};
         state->outcome = FIT_NO_DATA;

@@ -79,7 +79,8 @@ def test_a_flat_irf_is_not_used(tmp_path):
 
 
 @pytest.mark.parametrize("counts", [[5] * 3, [0] * 50 + [10**6] + [0] * 50, [10**9, 0] * 200,
-                                    [k * 10 + k % 3 * 20 for k in range(300)], [0] * 99 + [500], [1] + [0] * 500 + [40]],
+                                    [k * 10 + k % 3 * 20 for k in range(300)],
+                                    [0] * 99 + [500], [1] + [0] * 500 + [40]],
                          ids=["short", "spike", "comb", "ramp", "last-bin", "ends"])
 @pytest.mark.parametrize("settings", [{}, {"source.period_ns": 1, "pileup.mu": 3},
                                       {"irf.model": "none", "fit.components": 3}])

@@ -46,4 +46,5 @@ def test_made_up_macro_times_give_no_dead_time():
     ("hh1_truncated.ht3", "too-few-photons")])
 def test_the_negative_controls(name, code):
     results = analyze(DATA / name)["channels"]
-    assert results and all(result["lifetime"] is None and code in codes(result) for result in results)
+    assert results
+    assert all(result["lifetime"] is None and code in codes(result) for result in results)

@@ -21,7 +21,7 @@ def taus(result):
     return [component["tau_ns"] for component in result["lifetime"]["components"]]
 
 
-@pytest.mark.parametrize("bins, bin_ns", [(BINS, BIN_NS), (320, BIN_NS), (2500, 0.01), (600, 0.037)])
+@pytest.mark.parametrize("bins, bin_ns", [(1000, 0.025), (320, 0.025), (2500, 0.01), (600, 0.037)])
 def test_a_shifted_irf_on_any_grid_and_span(tmp_path, bins, bin_ns):
     irf = scatter(tailed(3.91, 0.08), bins, bin_ns)
     result = fit(tmp_path, decay({0.4: 0.3, 2.5: 0.7}), BIN_NS, {"irf.bin_ps": 1000 * bin_ns}, irf)
@@ -124,7 +124,8 @@ def test_a_tail_fit(tmp_path, measured):
 
 @pytest.mark.parametrize("fixed, flags", [("2", [False, True]), ("1.2, 2", [True, True])])
 def test_fixed_lifetimes_part_close_components(tmp_path, fixed, flags):
-    result = fit(tmp_path, decay({1.2: 0.4, 2: 0.6}), BIN_NS, {"fit.fixed_tau_ns": fixed}, scatter())
+    counts = decay({1.2: 0.4, 2: 0.6})
+    result = fit(tmp_path, counts, BIN_NS, {"fit.fixed_tau_ns": fixed}, scatter())
     components = result["lifetime"]["components"]
     assert [component["fixed"] for component in components] == flags
     assert taus(result) == pytest.approx([1.2, 2], rel=0.04)
@@ -158,7 +159,8 @@ def test_the_curves_are_few_and_their_residuals_standard(tmp_path):
     assert len(curves["counts"]) == 500 and sum(curves["counts"]) == counts.sum()
     assert np.std(curves["residuals"]) == pytest.approx(1, abs=0.1)
     assert max(curves["irf"]) == pytest.approx(max(curves["counts"]))
-    assert curves["t0_ns"] + np.argmax(curves["irf"]) * curves["dt_ns"] == pytest.approx(4, abs=0.05)
+    peak_ns = curves["t0_ns"] + np.argmax(curves["irf"]) * curves["dt_ns"]
+    assert peak_ns == pytest.approx(4, abs=0.05)
     assert result["lifetime"]["chi2_reduced"] == pytest.approx(1, abs=0.08)
     assert fit(tmp_path, counts, 0.005, {"fit.curve_points": 0})["curves"] is None
 

@@ -32,8 +32,9 @@ def test_error_bars_are_honest():
 
 def test_two_components_under_pileup():
     lifetime = analyze(Scene(1.5).with_settings({"sim.tau_ns": "0.7, 3.3"}), 1)["lifetime"]
-    assert [part["tau_ns"] for part in lifetime["components"]] == pytest.approx([0.7, 3.3], rel=0.03)
-    assert [part["fraction"] for part in lifetime["components"]] == pytest.approx([0.5] * 2, abs=0.02)
+    parts = lifetime["components"]
+    assert [part["tau_ns"] for part in parts] == pytest.approx([0.7, 3.3], rel=0.03)
+    assert [part["fraction"] for part in parts] == pytest.approx([0.5, 0.5], abs=0.02)
     assert lifetime["amplitude_mean_ns"] == pytest.approx(2 / (1 / 0.7 + 1 / 3.3), rel=0.02)
 
 

@@ -124,9 +124,9 @@ static void first_photon_exposure_undoes_depletion_within_a_bin(void **state)
     for (size_t k = 0; k < LENGTH(light); k++)
         before[k + 1] = 1 - (1 - before[k]) * exp(-light[k]);
     double exposure[LENGTH(light)];
-    exposure_first_photon(
-        &(struct blinding){LENGTH(light), before[LENGTH(light)], LENGTH(light), before}, 1,
-        exposure);
+    size_t bins = LENGTH(light);
+    exposure_first_photon(&(struct blinding){(double)bins, before[bins], bins, before}, 1,
+                          exposure);
     for (size_t k = 0; k < LENGTH(light); k++)
         assert_near((before[k + 1] - before[k]) / exposure[k], light[k], 1e-5);
 }

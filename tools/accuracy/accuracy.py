@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Measures the lifetime's accuracy on event-level simulations. Exits with 1 if a limit is missed."""
+"""Measures the lifetime's accuracy on event-level simulations. Exits with 1 on a missed limit."""
 import argparse
 import sys
 

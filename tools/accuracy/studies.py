@@ -1,4 +1,4 @@
-"""The studies of `make accuracy`. Each yields lines to print, and says whether each is in limits."""
+"""The studies of `make accuracy`. Each yields lines to print, with their verdicts."""
 import itertools
 import subprocess
 import tempfile
@@ -83,9 +83,10 @@ def corner() -> Iterator[Line]:
     """Dead times that end within the decay at mu 5, where their own error counts."""
     for dead_time_ns, period_ns, tau_ns in (0.65, 12.5, 0.3), (12.8, 12.5, 0.3), (26, 25, 2.54):
         for known in "auto", dead_time_ns:
-            scene = Scene(5, dead_time_ns, period_ns, tau_ns, photons=3 * 10**5)
-            repeats = repeat(scene.with_settings({"pileup.dead_time_ns": known}), 100)
-            yield Line(f"{describe(scene)}, pileup.dead_time_ns={known}: bias {bias_text(repeats)}, "
+            scene = Scene(5, dead_time_ns, period_ns, tau_ns, photons=2 * 10**5)
+            repeats = repeat(scene.with_settings({"pileup.dead_time_ns": known}), 300)
+            yield Line(f"{describe(scene)}, pileup.dead_time_ns={known}: "
+                       f"bias {bias_text(repeats)}, "
                        f"scatter {repeats.errors_ns.std() / repeats.bound_ns():.2f} bounds, "
                        f"coverage {repeats.coverage:.0%}", abs(repeats.bias) < BIAS_LIMIT)
 
