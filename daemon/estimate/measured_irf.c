@@ -44,13 +44,13 @@ static double count_scale(const struct irf_curve *curve)
 
     double *units = allocate(curve->bins / NOISE_BINS + 1, sizeof *units);
     size_t count = 0;
-    for (size_t from = 1; from + NOISE_BINS < curve->bins; from += NOISE_BINS) {
+    for (size_t from = 2; from + NOISE_BINS + 1 < curve->bins; from += NOISE_BINS) {
         double sum = 0;
         double roughness = 0;
         for (const double *at = curve->counts + from; at < curve->counts + from + NOISE_BINS;
              at++) {
             sum += at[0];
-            roughness += pow(at[-1] - 2 * at[0] + at[1], 2) / 6;
+            roughness += pow(at[-2] - 4 * at[-1] + 6 * at[0] - 4 * at[1] + at[2], 2) / 70;
         }
         if (sum > 0)
             units[count++] = roughness / sum;

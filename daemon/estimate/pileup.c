@@ -29,6 +29,11 @@ static void choose_from_gaps(struct pileup *pileup, const struct snapshot *snaps
     case DEAD_TIME_MEASURED:
         choose(pileup, result, PILEUP_DEAD_TIME, "The gaps between photons%s begin at %.4g ns.",
                snapshot->blinding_counts ? " of any channels" : "", dead_ns);
+        if (at_least_ns < 0.95 * dead_ns)
+            choose(pileup, result, PILEUP_DEAD_TIME,
+                   "The gaps between photons begin at %.4g ns. They are few, so the dead time may "
+                   "be as short as %.3g ns, which corrects alike.",
+                   dead_ns, at_least_ns);
         result->pileup.dead_time_ns = dead_ns;
         pileup->dead_error_bins = measured->error_bins;
         break;
