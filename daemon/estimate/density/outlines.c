@@ -12,6 +12,8 @@ enum {
 /* The second outline starts as the photons between these quantiles. */
 static const double SLICES[][2] = {{0.15, 1}, {0.5, 1}, {0.85, 1}, {0.15, 0.45}, {0.55, 0.85}};
 
+static const double EXCESS_WIDTH = 3; /* in the finest detail */
+
 struct matching {
     struct outline outlines[TERMS_MAX];
     double second_share[NODES]; /* of each node's photons */
@@ -103,7 +105,7 @@ double outline_of_excess(struct outline *hump, const struct problem *problem,
         precision[i] = gain * gain / variance;
     }
     double best = 0;
-    double mass[NODES] = {0};
+    double share = 0;
     size_t node = 0;
     for (size_t k = 0; k < NODES - TAIL_NODES; k++) {
         double match = 0;
@@ -114,12 +116,17 @@ double outline_of_excess(struct outline *hump, const struct problem *problem,
         }
         if (information > 0 && match > best * sqrt(information)) {
             best = match / sqrt(information);
-            mass[node] = 0;
-            mass[node = k] = match / information * blur->area_ns[k];
+            node = k;
+            share = match / information * blur->area_ns[k];
         }
     }
-    mass[node > 0 ? node - 1 : node] += mass[node] / 2;
-    mass[node + 1] += mass[node] / 2;
+    /* A start as narrow as one node would stay a spike where the data cannot tell. */
+    double mass[NODES];
+    double width_ns = fmax(EXCESS_WIDTH * problem->finest_ns, blur->area_ns[node]);
+    for (size_t k = 0; k < NODES; k++) {
+        double distance = fmin(10, fabs(blur->t_ns[k] - blur->t_ns[node]) / width_ns);
+        mass[k] = share * blur->area_ns[k] / (2 * width_ns) * exp(-distance * distance / 2);
+    }
     match_moments(hump, problem, mass);
     return best;
 }
