@@ -3,8 +3,8 @@
 #include <math.h>
 
 enum {
-    SERIES_FROM = 40,    /* the asymptotic series below are exact to rounding from here on */
-    LITERAL_RANKS = 256, /* a table's w may be steep over the last ranks: sum them one by one */
+    SERIES_FROM = 128,   /* the asymptotic series below are exact to rounding from here on */
+    LITERAL_RANKS = 1024, /* a table's w may be steep over the last ranks: sum them one by one */
     SLOPE_POINTS = 256,
 };
 
