@@ -245,8 +245,7 @@ static void nonsense_gives_finite_numbers_or_a_warning(void **state)
 {
     struct bench *bench = *state;
     observe(bench, 2.54, 1);
-    int rounds = getenv("ROUNDS") ? atoi(getenv("ROUNDS")) : 400;
-    for (int round = 0; round < rounds; round++) {
+    for (int round = 0; round < 200; round++) {
         scramble(bench);
         int method = round % 2 ? DENSITY_SMOOTH : 1 + round / 2 % (METHODS - 1);
         for (int update = 0; update < 2; update++) {

@@ -45,7 +45,7 @@ static double literal_weight(const long double *odds, size_t count, double u)
 static void weights_of_bins_are_sums_over_their_ranks(void **state)
 {
     (void)state;
-    const double counts[] = {0, 1, 300, 0, 0, 2, 41, 500, 7, 1, 0, 90, 3, 0};
+    const double counts[] = {0, 1, 300, 0, 0, 2, 41, 1100, 7, 1, 0, 90, 3, 0};
     const struct {
         struct photon_law_config law;
         double mu;

@@ -98,18 +98,27 @@ struct tail {
     double level, lifetime_bins;
 };
 
-static struct tail tail_fit(const struct window *w, double background, double longest_bins)
+static double mean_of(const double *values, size_t count)
+{
+    double sum = 0;
+    for (size_t j = 0; j < count; j++)
+        sum += values[j];
+    return sum / (double)count;
+}
+
+static struct tail tail_fit(const struct window *w, const struct sample *sample, double longest_bins)
 {
     size_t span = (w->end - w->begin) / 5;
-    struct tally early = tally(w, w->end - 2 * span, w->end - span);
     struct tally late = tally(w, w->end - span, w->end);
+    double late_rate = mean_of(sample->mass + w->end - span, span);
     struct tail tail = {0, longest_bins};
-    if (!tally_stands_out(late, background) || !(early.exposure > 0))
+    if (!tally_stands_out(late, sample->background) || !(late_rate > 0))
         return tail;
-    double late_rate = late.counts / late.exposure - background;
-    double fall = log((early.counts / early.exposure - background) / late_rate);
+    double fall = log(mean_of(sample->mass + w->end - 2 * span, span) / late_rate);
     double fall_error = M_SQRT2 * sqrt(late.counts) / (late.exposure * late_rate);
-    if (fall > SIGNIFICANT * fall_error)
+    /* The fit's slowest lifetime is the more precise, unless the tail contradicts it. */
+    bool agree = fabs(fall - (double)span / longest_bins) < SIGNIFICANT * fall_error;
+    if (fall > SIGNIFICANT * fall_error && !agree)
         tail.lifetime_bins = (double)span / fall;
     else if (!(longest_bins > 0))
         return tail;
@@ -122,19 +131,22 @@ static struct tail tail_fit(const struct window *w, double background, double lo
     return tail;
 }
 
-/* Rates above the background. A bin without exposure takes the rate of the last one that had
- * some; before the first, that of the first from the middle of the pulse on. */
+/* Rates above the background. A gap without exposure is bridged by a line. Before the first bin
+ * with exposure, its rate is held back to the middle of the pulse. */
 static void window_rates(const struct window *w, struct sample *sample, size_t pulse_bin)
 {
-    double rate = 0;
-    for (size_t j = 0; j < sample->bins && j < w->end; j++) {
-        if (w->exposure[j] > 0) {
-            double unit = 1 / w->exposure[j];
-            rate = w->counts[j] * unit - sample->background;
-            sample->variance += w->counts[j] * unit * unit;
-            sample->photons += w->counts[j];
-        }
-        sample->mass[j] = rate;
+    double *rate = sample->mass;
+    size_t last = w->begin;
+    for (size_t j = w->begin; j < sample->bins && j < w->end; j++) {
+        if (!(w->exposure[j] > 0))
+            continue;
+        double unit = 1 / w->exposure[j];
+        rate[j] = w->counts[j] * unit - sample->background;
+        sample->variance += w->counts[j] * unit * unit;
+        sample->photons += w->counts[j];
+        for (size_t gap = last + 1; gap < j; gap++)
+            rate[gap] = rate[last] + (rate[j] - rate[last]) * (double)(gap - last) / (double)(j - last);
+        last = j;
     }
     for (size_t j = pulse_bin; j < w->begin && w->begin < sample->bins; j++)
         sample->mass[j] = sample->mass[w->begin];
@@ -200,7 +212,7 @@ static void sample_fill(struct sample *sample, const struct observation *o, cons
     sample->head_missing = (double)w->begin > pulse_bin + 1;
     sample->seen_ns = (double)(sample->bins < w->end ? sample->bins : w->end) * o->bin_ns;
     if (sample->bins == w->bins && !o->from_arrivals) {
-        struct tail tail = tail_fit(w, sample->background, o->longest_lifetime_ns / o->bin_ns);
+        struct tail tail = tail_fit(w, sample, o->longest_lifetime_ns / o->bin_ns);
         if (tail.level > 0)
             unwrap(sample, w, tail);
     }

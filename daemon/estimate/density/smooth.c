@@ -53,11 +53,11 @@ static void place_nodes(struct problem *problem, const struct spacing *lifetimes
     double *t_ns = problem->blur.t_ns;
     size_t last_seen = NODES - TAIL_NODES - 1;
     spacing_place(lifetimes, last_seen, t_ns);
-    /* Equal steps in the cube root of an exponential keep the interpolation's error least. */
+    /* Equal steps in the square root of the slowest exponential. */
     for (size_t k = 1; k <= TAIL_NODES; k++)
         t_ns[last_seen + k] =
             lifetimes->end_ns -
-            3 * problem->slowest_ns * log1p(expm1(-TAIL_REACH / 3) * (double)k / TAIL_NODES);
+            2 * problem->slowest_ns * log1p(expm1(-TAIL_REACH / 2) * (double)k / TAIL_NODES);
 }
 
 /* The response after a step in the fit's parameters for it. */

@@ -7,7 +7,7 @@
 #include "daemon/estimate/density/projection.h"
 
 enum {
-    CELLS_MIN = 1024
+    CELLS_MIN = 4096
 };
 
 void wavelet_estimate(const struct sample *sample, const struct density_config *config,
