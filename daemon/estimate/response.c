@@ -18,14 +18,10 @@ static double measured_cdf(const struct response *response, double t_ns, size_t 
     return *bin < response->bins ? *sum + response->mass[*bin] * (position - (double)*bin) : *sum;
 }
 
-/* The probability beyond `t_ns`, without the delay: precise in the tail. */
+/* For a formula: the probability beyond `t_ns`, without the delay: precise in the tail. */
 static double survival(const struct response *r, double t_ns)
 {
-    size_t bin = 0;
-    double sum = 0;
     switch (r->model) {
-    case IRF_MEASURED:
-        return 1 - measured_cdf(r, t_ns, &bin, &sum);
     case IRF_GAUSSIAN:
         return 0.5 * erfc(t_ns / (M_SQRT2 * r->sigma_ns));
     case IRF_EXPONENTIAL:
@@ -38,11 +34,6 @@ static double survival(const struct response *r, double t_ns)
     default:
         return t_ns <= 0;
     }
-}
-
-double response_cdf(const struct response *response, double t_ns)
-{
-    return 1 - survival(response, t_ns - response->delay_ns);
 }
 
 void response_masses(const struct response *response, double start_ns, double step_ns, size_t count,

@@ -30,8 +30,6 @@ struct response {
 
 /* All of the following include the delay. Each takes O(bins) for a measured response. */
 
-/* The distribution function. */
-double response_cdf(const struct response *response, double t_ns);
 /* masses[k]: the probability of [start_ns + k step_ns, start_ns + (k + 1) step_ns). */
 void response_masses(const struct response *response, double start_ns, double step_ns, size_t count,
                      double *masses);

@@ -45,7 +45,8 @@ static int tear_down(void **state)
 static double later_than(double t_ns, double tau_ns)
 {
     double z = (t_ns - DELAY_NS) / SIGMA_NS, s = SIGMA_NS / tau_ns;
-    return (erfc(z / M_SQRT2) + (z > -8 ? exp(s * s / 2 - z * s) * erfc((s - z) / M_SQRT2) : 0)) / 2;
+    return (erfc(z / M_SQRT2) + (z > -8 ? exp(s * s / 2 - z * s) * erfc((s - z) / M_SQRT2) : 0)) /
+           2;
 }
 
 static void observe(struct bench *bench, double tau_ns, double photons)
@@ -208,7 +209,8 @@ static void scramble(struct bench *bench)
     double level = anywhere(random, 1e-3, 1e9), fall = anywhere(random, 1e-4, 3);
     size_t peak = gsl_rng_uniform_int(random, o->bins);
     for (size_t k = 0; k < o->bins; k++) {
-        bench->counts[k] = gsl_ran_poisson(random, level * exp(-fall * fabs((double)k - (double)peak)));
+        bench->counts[k] =
+            gsl_ran_poisson(random, level * exp(-fall * fabs((double)k - (double)peak)));
         bench->exposure[k] = bench->counts[k] > 0 ? 1 : perhaps(random, 1, 0);
     }
     o->pileup = gsl_rng_uniform_int(random, 2) ? PILEUP_FIRST_PHOTON : PILEUP_NONE;
@@ -252,8 +254,8 @@ static void nonsense_gives_finite_numbers_or_a_warning(void **state)
             estimate(bench, method, update == 0);
             const struct density *density = &bench->density;
             assert_true((density->points == 0) == !!notices_find(&bench->warnings, "no-density"));
-            assert_true(density->points == 0 || (isfinite(moment(density, 1) + density->model) &&
-                                                 density->dt_ns > 0));
+            assert_true(density->points == 0 ||
+                        (isfinite(moment(density, 1) + density->model) && density->dt_ns > 0));
             for (size_t k = 0; k < density->points && method == DENSITY_SMOOTH; k++)
                 assert_true(0 <= density->lower[k] && density->lower[k] <= density->values[k] &&
                             density->values[k] <= density->upper[k]);

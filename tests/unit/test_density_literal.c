@@ -49,9 +49,12 @@ static void weights_of_bins_are_sums_over_their_ranks(void **state)
     const struct {
         struct photon_law_config law;
         double mu;
-    } cases[] = {{{.kind = LAW_POISSON}, 1e-7},    {{.kind = LAW_POISSON}, 0.166},
-                 {{.kind = LAW_POISSON}, 6},       {{.kind = LAW_GEOMETRIC}, 1e-7},
-                 {{.kind = LAW_GEOMETRIC}, 1.5},   {{LAW_TABLE, {2, {0.5, 0.5}}}, 0.5},
+    } cases[] = {{{.kind = LAW_POISSON}, 1e-7},
+                 {{.kind = LAW_POISSON}, 0.166},
+                 {{.kind = LAW_POISSON}, 6},
+                 {{.kind = LAW_GEOMETRIC}, 1e-7},
+                 {{.kind = LAW_GEOMETRIC}, 1.5},
+                 {{LAW_TABLE, {2, {0.5, 0.5}}}, 0.5},
                  {{LAW_TABLE, {5, {0.2, 0.05, 0.3, 0, 0.45}}}, 2.45}};
     for (size_t c = 0; c < LENGTH(cases); c++) {
         long double odds[70];

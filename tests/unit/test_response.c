@@ -13,7 +13,11 @@ static const double MASS[] = {0, 0.1, 0.6, 0.3, 0, 0};
 static const struct response RESPONSES[] = {
     {.model = IRF_GAUSSIAN, .delay_ns = 2, .sigma_ns = 0.3},
     {.model = IRF_EXPONENTIAL, .delay_ns = -1, .tau_ns = 0.4},
-    {.model = IRF_BIEXPONENTIAL, .alpha = 0.961, .beta = 0.941, .nu_per_ns = 5.74, .tau_per_ns = 5.89},
+    {.model = IRF_BIEXPONENTIAL,
+     .alpha = 0.961,
+     .beta = 0.941,
+     .nu_per_ns = 5.74,
+     .tau_per_ns = 5.89},
     {.model = IRF_MEASURED, .delay_ns = 0.7, .mass = MASS, .bins = LENGTH(MASS), .bin_ns = 0.001},
 };
 

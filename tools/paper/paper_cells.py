@@ -58,7 +58,7 @@ def run_cell(build: Path, samples: int, seed: int, cell: Cell) -> dict[str, Outc
             times_ns = first_photons(random, law, noise, cell.mu, cell.photons)
             irf_ns = noise.draw(random, IRF_SAMPLE)
             for way, outcome in outcomes.items():
-                settings = {"pileup.mu": cell.mu, **noise.settings, **WAYS[way]}
+                settings: Settings = {"pileup.mu": cell.mu, **noise.settings, **WAYS[way]}
                 measured = settings["irf.model"] == "measured"
                 estimate = product.estimate(times_ns, settings, irf_ns if measured else None)
                 error, coverage = estimate.score(law)

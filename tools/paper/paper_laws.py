@@ -18,7 +18,7 @@ class Law:
     cdf: Callable[[Array], Array]
 
     def cell_means(self, edges_ns: Array) -> Array:
-        return np.diff(self.cdf(edges_ns)) / np.diff(edges_ns)
+        return np.asarray(np.diff(self.cdf(edges_ns)) / np.diff(edges_ns))
 
     @cached_property
     def squared_norm(self) -> float:
@@ -29,14 +29,14 @@ class Law:
 
 def of_scipy(name: str, *shape: float, scale: float) -> Law:
     law = getattr(stats, name)(*shape, scale=scale)
-    return Law(lambda random, count: law.rvs(count, random_state=random), law.cdf)
+    return Law(lambda random, count: np.asarray(law.rvs(count, random_state=random)), law.cdf)
 
 
 def mixture(*parts: tuple[float, Law]) -> Law:
     def draw(random: np.random.Generator, count: int) -> Array:
         which = random.choice(len(parts), count, p=[share for share, _ in parts])
-        return np.stack([law.draw(random, count) for _, law in parts])[which, np.arange(count)]
-    return Law(draw, lambda t: np.sum([share * law.cdf(t) for share, law in parts], axis=0))
+        return np.asarray(np.choose(which, [law.draw(random, count) for _, law in parts]))
+    return Law(draw, lambda t: np.asarray(sum(share * law.cdf(t) for share, law in parts)))
 
 
 def exponential(mean_ns: float) -> Law:
@@ -94,7 +94,7 @@ def noise_of(kind: str, variance: float) -> Noise:
 def first_photons(random: np.random.Generator, law: Law, noise: Noise, mu: float,
                   count: int) -> Array:
     """The earliest arrival of each of `count` pulses that have a photon."""
-    # Given a first event of a Poisson process on [0, mu], the rest of the interval holds the others.
+    # Given a first event of a Poisson process on [0, mu], the others lie in what is left.
     photons = 1 + random.poisson(mu + np.log1p(random.random(count) * np.expm1(-mu)))
     total = int(photons.sum())
     arrivals = law.draw(random, total) + noise.draw(random, total)

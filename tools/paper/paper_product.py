@@ -66,7 +66,8 @@ class Product:
             raise RuntimeError("paper-estimate gave no density")
         return np.frombuffer(data)
 
-    def estimate(self, times_ns: Array, settings: Settings, irf_ns: Array | None = None) -> Estimate:
+    def estimate(self, times_ns: Array, settings: Settings,
+                 irf_ns: Array | None = None) -> Estimate:
         counts, bin_ns = on_grid(times_ns)
         irf, irf_bin_ns = (np.zeros(0), 0.0) if irf_ns is None else on_grid(irf_ns)
         words = [len(counts), bin_ns, len(irf), irf_bin_ns, f"density.points={POINTS}",

@@ -47,12 +47,12 @@ class Study:
 
 def row(first: str, *columns: object) -> None:
     texts = [f"{column:.3g}" if isinstance(column, float) else str(column) for column in columns]
-    print(f"{first:<26}" + "".join(f"{text:>11}" for text in texts), flush=True)
+    print(f"{first:<27}" + "".join(f"{text:>11}" for text in texts), flush=True)
 
 
 def table_1(study: Study) -> None:
     print(f"Table 1: 100 x MISE over t >= 0, n = 2000, {study.samples} samples a cell")
-    row("", "", "", "exact IRF", "", "sampled IRF", "", "exact IRF")
+    row("IRF:", "", "", "exact", "exact", "sampled", "sampled", "exact", "exact")
     row("noise, law", "variance", "mu", "paper", "sinc", "paper", "sinc", "smooth", "coverage")
     ways = ("sinc", "sinc, sampled IRF", "smooth")
     cells = [Cell(law, noise, variance, mu, ways, drawn=noise == "exponential" and place == 1)
@@ -101,7 +101,7 @@ def corrections(study: Study) -> None:
 
 def shapes(study: Study) -> None:
     print(f"Other shapes: 100 x MISE with exponential noise, n = 2000, {study.samples} samples")
-    row("", "", "", "exact IRF", "", "", "sampled IRF")
+    row("IRF:", "", "", "exact", "exact", "exact", "sampled", "sampled")
     row("shape", "variance", "mu", "sinc", "smooth", "coverage", "sinc", "smooth")
     ways = ("sinc", "smooth", "sinc, sampled IRF", "smooth, sampled IRF")
     results = dict(study.run([Cell(law, "exponential", variance, mu, ways, drawn=mu < 1)
@@ -116,7 +116,8 @@ def shapes(study: Study) -> None:
 
 def twin(study: Study) -> None:
     print(f"Twin of the measurement: {printed.PHOTONS:,} photons through the whole pipeline")
-    row("method", "100 x ISE", "mean (ns)", "worst error from 0.5 to 8 ns (%)")
+    print("Worst error from 0.5 to 8 ns, in % of the density at 0 and of that at the same time")
+    row("method", "100 x ISE", "mean (ns)", "of peak", "of local")
     law = exponential(printed.LIFETIME_NS)
     settings: dict[str, str | float] = {
         "sim.seed": study.seed, "sim.tau_ns": printed.LIFETIME_NS, "sim.mu": printed.MU,
@@ -125,13 +126,14 @@ def twin(study: Study) -> None:
         **{start + key: value for start in ("sim.irf_", "irf.")
            for key, value in printed.FITTED_IRF.items()}}
     panels: list[Panel] = []
-    for method, limit_percent in (("sinc", 15), ("smooth", 1)):
+    for method, limit_percent in (("sinc", 5), ("smooth", 0.5)):
         estimate = simulate(study.build, {**settings, "density.method": method})
         times_ns, truth = estimate.times_ns, estimate.truth(law)
-        worst = np.abs(estimate.values / truth - 1)[(times_ns > 0.5) & (times_ns < 8)].max()
+        errors = 100 * np.abs(estimate.values - truth) * ((times_ns > 0.5) & (times_ns < 8))
         row(method, 100 * estimate.score(law)[0],
             f"{np.sum(times_ns * estimate.values) * estimate.dt_ns:.3f}",
-            study.judge(f"{method} for the twin", 100 * worst, limit_percent))
+            study.judge(f"{method} for the twin", errors.max() / truth[0], limit_percent),
+            (errors / truth).max())
         panels.append((method, law, [estimate]))
     study.draw("twin", [panels])
 

@@ -3,7 +3,7 @@
 #include <math.h>
 
 enum {
-    SERIES_FROM = 64,   /* the asymptotic series below are exact to rounding from here on */
+    SERIES_FROM = 64,     /* the asymptotic series below are exact to rounding from here on */
     LITERAL_RANKS = 1024, /* a table's w may be steep over the last ranks: sum them one by one */
     SLOPE_POINTS = 256,
 };
@@ -56,7 +56,8 @@ static double poisson_weight(struct ranks r, double mu, double dark)
 static double geometric_weight(struct ranks r, double mu)
 {
     double x = r.later + r.n / mu;
-    return (1 + mu) * pow(r.n / mu, 2) * (r.count > 0 ? mean_inverse_square(x, r.count) : 1 / (x * x));
+    return (1 + mu) * pow(r.n / mu, 2) *
+           (r.count > 0 ? mean_inverse_square(x, r.count) : 1 / (x * x));
 }
 
 struct table_point {

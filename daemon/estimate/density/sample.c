@@ -106,7 +106,8 @@ static double mean_of(const double *values, size_t count)
     return sum / (double)count;
 }
 
-static struct tail tail_fit(const struct window *w, const struct sample *sample, double longest_bins)
+static struct tail tail_fit(const struct window *w, const struct sample *sample,
+                            double longest_bins)
 {
     size_t span = (w->end - w->begin) / 5;
     struct tally late = tally(w, w->end - span, w->end);
@@ -145,7 +146,8 @@ static void window_rates(const struct window *w, struct sample *sample, size_t p
         sample->variance += w->counts[j] * unit * unit;
         sample->photons += w->counts[j];
         for (size_t gap = last + 1; gap < j; gap++)
-            rate[gap] = rate[last] + (rate[j] - rate[last]) * (double)(gap - last) / (double)(j - last);
+            rate[gap] =
+                rate[last] + (rate[j] - rate[last]) * (double)(gap - last) / (double)(j - last);
         last = j;
     }
     for (size_t j = pulse_bin; j < w->begin && w->begin < sample->bins; j++)

@@ -176,7 +176,7 @@ void scoring_run(struct scoring *scoring, const struct problem *problem, struct 
 {
     double noise = noise_deviance(&problem->groups);
     for (int steps = 0;; steps++) {
-        double step[SYMMETRIC_MAX];
+        double step[SYMMETRIC_MAX] = {0};
         double fall = plan_step(scoring, problem, fit, step);
         fit->evidence = evidence(fit->misfit, fit->complexity, noise);
         if (!isfinite(fall + fit->evidence)) {
