@@ -88,7 +88,7 @@ static bool estimate_smooth(struct density_estimator *estimator,
         if (!sample_prepare(&sample, o))
             return false;
         estimator->head_missing = sample.head_missing;
-        smooth_select(estimator->smooth, o, &sample);
+        estimator->origin.assumed |= smooth_select(estimator->smooth, o, &sample);
         sample_free(&sample);
         if (!smooth_update(estimator->smooth, o, &curve))
             return false;
@@ -202,9 +202,10 @@ static void add_warnings(const struct density_estimator *estimator,
 {
     enum density_method method = estimator->method;
     if (estimator->origin.assumed)
-        notices_add(warnings, "density-delay-assumed",
-                    "The counts rise more slowly than the IRF, so they cannot show when the pulse "
-                    "came. The density takes the IRF as not shifted; set irf.shift_ns if it is.");
+        notices_add(
+            warnings, "density-delay-assumed",
+            "The counts do not rise as a plain decay does, so they cannot show when the pulse "
+            "came. The density takes the IRF as not shifted; set irf.shift_ns if it is.");
     if (estimator->head_missing)
         notices_add(warnings, "density-extrapolated",
                     "The bins in use begin after the pulse, so the density's beginning is an "

@@ -17,6 +17,7 @@ static const double NODE_OFFSET = 2e-3;     /* in the time scale */
 static const double RESPONSE_UNIT = 0.3;    /* a delay in widths, or a width's log */
 static const double DELAY_MOVE_MAX = 3;     /* in that unit */
 static const double DELAY_GAIN_MIN = 12;    /* in deviance */
+static const double NO_DELAY_BONUS = 2;     /* in log evidence */
 static const double BAND_DEVIATIONS = 1.96; /* 95 % */
 
 struct smooth {
@@ -69,7 +70,7 @@ static struct response moved(struct response response, const struct sample *samp
     return response;
 }
 
-/* Builds the blur for `response`, and how the counts of `fit` would change with it. */
+/* Builds the blur for `response`, and how the counts of `model` would change with it. */
 static void anchor(struct problem *problem, const struct observation *o,
                    const struct sample *sample, const struct response *response,
                    const struct model *model)
@@ -123,29 +124,57 @@ static bool refit_delay(struct smooth *smooth, const struct observation *o,
     return moves > 0;
 }
 
-/* A measured response's delay is refitted, as the exponential fit takes a rise for a delay. A
- * fitted Gaussian is not: the density would take over part of the instrument's rise. */
-static void select_models(struct smooth *smooth, const struct observation *o,
-                          const struct sample *sample, const struct spacing *lifetimes)
+/* Selects with the response taken as known. Returns the best evidence. */
+static double select_with(struct smooth *smooth, const struct observation *o,
+                          const struct response *response, const struct spacing *lifetimes)
 {
     struct problem *problem = &smooth->problem;
-    struct response response = o->response;
-    bool uncertain = (o->delay_fitted || o->width_fitted) && response.model != IRF_NONE;
     problem->response_held = true;
-    blur_build(&problem->blur, &problem->groups, &response, o->period_ns);
-    for (int round = 1;; round++) {
-        memset(problem->sensitivity, 0, sizeof problem->sensitivity);
-        ensemble_select(&smooth->ensemble, problem, lifetimes, smooth->scale_ns, &smooth->scoring);
-        if (smooth->ensemble.count == 0 || !uncertain)
-            return;
-        anchor(problem, o, sample, &response, &smooth->ensemble.members[0].model);
-        if (o->width_fitted || round == SELECTIONS_MAX ||
-            !refit_delay(smooth, o, sample, &response))
-            return;
-    }
+    memset(problem->sensitivity, 0, sizeof problem->sensitivity);
+    blur_build(&problem->blur, &problem->groups, response, o->period_ns);
+    ensemble_select(&smooth->ensemble, problem, lifetimes, smooth->scale_ns, &smooth->scoring);
+    return smooth->ensemble.count > 0 ? smooth->ensemble.members[0].evidence : -INFINITY;
 }
 
-void smooth_select(struct smooth *smooth, const struct observation *o, const struct sample *sample)
+/* A poor exponential fit may have made up the delay, so none at all is tried beside it. */
+static void try_no_delay(struct smooth *smooth, const struct observation *o,
+                         struct response *response, const struct spacing *lifetimes,
+                         double evidence)
+{
+    struct ensemble *before = duplicate(&smooth->ensemble, 1, sizeof *before);
+    struct response undelayed = *response;
+    undelayed.delay_ns = 0;
+    if (select_with(smooth, o, &undelayed, lifetimes) + NO_DELAY_BONUS > evidence)
+        *response = undelayed;
+    else
+        smooth->ensemble = *before;
+    free(before);
+}
+
+/* A known response's delay is refitted, as the exponential fit takes a rise for a delay. A fitted
+ * Gaussian is not: the density would take over part of the instrument's rise. Returns the delay. */
+static double select_models(struct smooth *smooth, const struct observation *o,
+                            const struct sample *sample, const struct spacing *lifetimes)
+{
+    struct response response = o->response;
+    double evidence = select_with(smooth, o, &response, lifetimes);
+    if (!(o->delay_fitted || o->width_fitted) || response.model == IRF_NONE)
+        return response.delay_ns;
+    double delay_ns = fabs(response.delay_ns);
+    if (o->poor_fit && response.model != IRF_GAUSSIAN && delay_ns > 0 &&
+        delay_ns < sample->pulse.median_ns - sample->start_ns)
+        try_no_delay(smooth, o, &response, lifetimes, evidence);
+    for (int round = 1; smooth->ensemble.count > 0; round++) {
+        anchor(&smooth->problem, o, sample, &response, &smooth->ensemble.members[0].model);
+        if (o->width_fitted || round == SELECTIONS_MAX ||
+            !refit_delay(smooth, o, sample, &response))
+            break;
+        select_with(smooth, o, &response, lifetimes);
+    }
+    return response.delay_ns;
+}
+
+bool smooth_select(struct smooth *smooth, const struct observation *o, const struct sample *sample)
 {
     struct problem *problem = &smooth->problem;
     struct photon_measure photons;
@@ -176,7 +205,8 @@ void smooth_select(struct smooth *smooth, const struct observation *o, const str
 
     /* Knots much closer than the response is wide could only make ripples that no data show. */
     photon_measure_limit(&photons, SPLINE_SIZE_MAX, sample->pulse.width_ns);
-    select_models(smooth, o, sample, &lifetimes);
+    return select_models(smooth, o, sample, &lifetimes) == 0 &&
+           fabs(o->response.delay_ns) > sample->pulse.width_ns / 2;
 }
 
 /* The relative error of taking the density as linear around a node: h^2 f'' / (12 f). */

@@ -9,8 +9,9 @@ struct smooth;
 struct smooth *smooth_create(void);
 void smooth_destroy(struct smooth *smooth);
 
-/* Chooses the models for this observation, of which `sample` was prepared. */
-void smooth_select(struct smooth *smooth, const struct observation *observation,
+/* Chooses the models for this observation, of which `sample` was prepared. Returns whether it
+ * dropped a notable delay that the exponential fit had found. */
+bool smooth_select(struct smooth *smooth, const struct observation *observation,
                    const struct sample *sample);
 
 /* The density and its 95 % band, linear between nodes. */
