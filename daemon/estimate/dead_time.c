@@ -6,6 +6,7 @@
 #include "daemon/estimate/gap_edge.h"
 
 enum {
+    CROWDING_CLASSES = GAP_CLASSES_PER_OCTAVE / 2,
     PARTS = 64,
     LUMPS_MAX = 3 * PARTS + 2,
 };
@@ -19,7 +20,7 @@ static const double STRAY_GAPS = 10, STRAY_SHARE = 0.02;
 /* So many predicted gaps are all absent by chance once in a thousand times. */
 static const double UNLIKELY_GAPS = 7;
 /* An edge that is known within this share of itself counts as measured. */
-static const double MEASURED_WITHIN = 0.25;
+static const double MEASURED_WITHIN = 1.0 / 3;
 
 /* The histogram in lumps of neighbouring photons. */
 struct prediction {
@@ -136,11 +137,16 @@ static struct edge find_edge(const struct short_gaps *gaps, const struct predict
 static double lowest_plausible(const struct short_gaps *gaps, const struct prediction *prediction,
                                const struct edge *edge)
 {
-    /* Scans and bursts crowd the photons, so see how far the gaps above outdo the prediction. */
+    /* Scans, bursts and afterpulses crowd the photons, so see how far the gaps just above the edge
+     * outdo the prediction, less two standard deviations. */
     double at_edge = predicted_gaps(prediction, edge->bins, false);
-    size_t last = gap_class_of(class_reaching(gaps, edge->below + SEARCH_GAPS).bins);
-    double above = predicted_gaps(prediction, gap_class_start(last + 1), false) - at_edge;
-    double crowding = above > 0 ? fmax(1, SEARCH_GAPS / above) : 1;
+    size_t first = gap_class_of(edge->bins);
+    size_t end = first + CROWDING_CLASSES < GAP_CLASSES ? first + CROWDING_CLASSES : GAP_CLASSES;
+    double seen = -1;
+    for (size_t c = first; c < end; c++)
+        seen += gaps->classes[c];
+    double above = predicted_gaps(prediction, gap_class_start(end), false) - at_edge;
+    double crowding = above > 0 && seen > 0 ? fmax(1, (seen - 2 * sqrt(seen)) / above) : 1;
 
     double low = 0;
     double high = edge->bins;
@@ -167,12 +173,12 @@ static double same_pulse_pairs(const struct snapshot *snapshot)
  * pairs within a pulse are missing, and the short gaps from one pulse to the next are not. */
 static bool fits_first_photon(const struct snapshot *snapshot, const struct prediction *prediction)
 {
-    struct edge across = find_edge(&snapshot->gaps, prediction, true);
+
     double period = prediction->blinding->period;
     double possible =
         predicted_gaps(prediction, period, false) - predicted_gaps(prediction, period, true);
-    return across.shortfall < PRESENT_SHARE * UNLIKELY_GAPS && possible > UNLIKELY_GAPS &&
-           same_pulse_pairs(snapshot) < 0.01 * possible;
+    return possible > UNLIKELY_GAPS && same_pulse_pairs(snapshot) < 0.01 * possible &&
+           find_edge(&snapshot->gaps, prediction, true).shortfall < PRESENT_SHARE * UNLIKELY_GAPS;
 }
 
 struct dead_time dead_time_measure(const struct snapshot *snapshot, const struct blinding *blinding)
@@ -189,7 +195,8 @@ struct dead_time dead_time_measure(const struct snapshot *snapshot, const struct
      * photon counts as live again. A few pairs are strays if gaps below the edge outnumber them. */
     double pairs = same_pulse_pairs(snapshot);
 
-    if (fits_first_photon(snapshot, &prediction) && (pairs == 0 || edge.below > 3 + 3 * pairs))
+    if (edge.bins < 2 * blinding->period && (pairs == 0 || edge.below > 3 + 3 * pairs) &&
+        fits_first_photon(snapshot, &prediction))
         return (struct dead_time){.finding = DEAD_TIME_FIRST_PHOTON,
                                   .bins = edge.below == 0 ? edge.bins : 0};
 

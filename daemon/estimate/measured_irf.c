@@ -1,5 +1,6 @@
 #include "daemon/estimate/measured_irf.h"
 
+#include <gsl/gsl_sort.h>
 #include <math.h>
 
 #include "daemon/estimate/onset.h"
@@ -21,13 +22,6 @@ struct pulse {
     double origin;
     size_t peak;
 };
-
-static int by_value(const void *left, const void *right)
-{
-    double a = *(const double *)left;
-    double b = *(const double *)right;
-    return (a > b) - (a < b);
-}
 
 /* The factor that turns a curve back into counts. If it has been scaled, its roughness from bin to
  * bin still tells the size of one count, as the variance of counts is their mean. */
@@ -55,7 +49,7 @@ static double count_scale(const struct irf_curve *curve)
         if (sum > 0)
             units[count++] = roughness / sum;
     }
-    qsort(units, count, sizeof *units, by_value);
+    gsl_sort(units, 1, count);
     double unit = count >= 4 ? units[count / 2] : 0;
     free(units);
     return 1 / fmax(unit, total / NOISELESS_PHOTONS);
@@ -72,7 +66,7 @@ static double flat_floor(const struct running_sums *sums, struct range range)
         const double *start = sums->counts + range.first + i * width;
         blocks[i] = start[width] - start[0];
     }
-    qsort(blocks, FLOOR_BLOCKS, sizeof blocks[0], by_value);
+    gsl_sort(blocks, 1, FLOOR_BLOCKS);
 
     double mean = blocks[1];
     size_t agreeing = 0;

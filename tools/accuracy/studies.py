@@ -143,6 +143,7 @@ BREAKS: dict[str, dict[str, object]] = {
     "0.65 ns set 10 % short": {"sim.dead_time_ns": 0.65, "pileup.dead_time_ns": 0.585},
     "bursts, 2 times as bright": {"sim.burst_gain": 2},
     "bursts, 10 times as bright": {"sim.burst_gain": 10},
+    "exponential IRF of 0.2 ns, not measured": {"sim.irf": "exponential"},
 }
 BURSTS: dict[str, object] = {"sim.burst_s": 2e-5, "sim.burst_gap_s": 2e-4}
 

@@ -1,5 +1,6 @@
 /* Times the estimator on one thread. Prints medians of CPU time as `name value unit`. */
 #include <gsl/gsl_randist.h>
+#include <gsl/gsl_sort.h>
 #include <malloc.h>
 #include <stdio.h>
 
@@ -139,26 +140,19 @@ static void scene_destroy(struct scene *scene)
     free(scene);
 }
 
-static int by_value(const void *left, const void *right)
-{
-    double a = *(const double *)left;
-    double b = *(const double *)right;
-    return (a > b) - (a < b);
-}
-
 static double median_ms(double *times_s)
 {
-    qsort(times_s, ROUNDS, sizeof times_s[0], by_value);
+    gsl_sort(times_s, 1, ROUNDS);
     return 1e3 * times_s[ROUNDS / 2];
 }
 
-/* From raw counts and a raw IRF to a lifetime with its error, with nothing kept from before. */
+/* From raw counts, gaps and IRF to a lifetime with its error, with nothing kept from before. */
 static void time_cold_fit(size_t bins, bool measured)
 {
     struct scene *scene = scene_create(&ONE, bins, 1e6);
     struct estimate_config *config = &scene->settings.estimate;
     config->fit.components = 1;
-    config->pileup.dead_time_ns = DEAD_NS;
+
     double times_s[ROUNDS];
     for (size_t round = 0; round < ROUNDS; round++) {
         struct result result = {0};
