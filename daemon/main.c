@@ -1,8 +1,8 @@
 /* tcspcd: photon time tags in, lifetimes out. */
-#include "daemon/command_line.h"
-#include "daemon/irf_set.h"
+#include "daemon/analysis/irf_set.h"
 #include "daemon/log.h"
 #include "daemon/service.h"
+#include "daemon/settings/command_line.h"
 #include "daemon/settings/reference.h"
 #include "drivers/driver.h"
 

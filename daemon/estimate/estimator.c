@@ -1,7 +1,7 @@
 #include "daemon/estimate/estimator.h"
 
-#include "daemon/estimate/fit_checks.h"
-#include "daemon/estimate/rate_checks.h"
+#include "daemon/estimate/fit/fit_checks.h"
+#include "daemon/estimate/pileup/rate_checks.h"
 
 /* Shares of a bin's exposure. */
 static const double EXPOSURE_CHANGE_NOTICED = 1e-4, EXPOSURE_CHANGE_LINEAR = 0.01;

@@ -3,7 +3,7 @@
 
 #include "common/notice.h"
 #include "daemon/acquire/snapshot.h"
-#include "daemon/estimate/onset.h"
+#include "daemon/estimate/fit/onset.h"
 
 /* In bins. */
 struct recorded {

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "daemon/acquire/ledger.h"
-#include "daemon/irf_set.h"
+#include "daemon/analysis/irf_set.h"
 #include "daemon/state/bytes.h"
 
 /* The numbers are stored. */

@@ -1,7 +1,7 @@
 /* The model's derivatives against differences, and its area. */
 #include "tests/unit/unit.h"
 
-#include "daemon/estimate/decay_model.h"
+#include "daemon/estimate/fit/decay_model.h"
 
 enum {
     PERIOD = 200

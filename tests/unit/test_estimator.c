@@ -4,7 +4,7 @@
 #include <gsl/gsl_randist.h>
 
 #include "daemon/estimate/estimator.h"
-#include "daemon/estimate/exposure.h"
+#include "daemon/estimate/pileup/exposure.h"
 #include "daemon/settings/settings.h"
 
 enum {

@@ -3,7 +3,7 @@
 
 #include <jansson.h>
 
-#include "daemon/analysis.h"
+#include "daemon/analysis/analysis.h"
 
 struct exporter {
     const char *directory;

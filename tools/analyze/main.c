@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "daemon/command_line.h"
+#include "daemon/settings/command_line.h"
 #include "drivers/driver.h"
 #include "tools/analyze/export.h"
 #include "tools/analyze/progress.h"

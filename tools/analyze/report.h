@@ -3,7 +3,7 @@
 
 #include <jansson.h>
 
-#include "daemon/analysis.h"
+#include "daemon/analysis/analysis.h"
 
 json_t *report_of_analysis(const char *name, const struct analysis *analysis, bool with_histograms);
 json_t *report_of_failure(const char *name, const struct notice *error);

@@ -5,9 +5,9 @@
 #include <stdio.h>
 
 #include "common/clock.h"
-#include "daemon/analysis.h"
-#include "daemon/estimate/exposure.h"
-#include "daemon/estimate/lifetime.h"
+#include "daemon/analysis/analysis.h"
+#include "daemon/estimate/fit/lifetime.h"
+#include "daemon/estimate/pileup/exposure.h"
 
 enum {
     ROUNDS = 31,

@@ -1,0 +1,88 @@
+#include "daemon/estimate/fit/groups.h"
+
+#include <math.h>
+#include <stdbool.h>
+
+/* A group spans at most these shares of its distance from the rise, and of the range. */
+static const double DISTANCE_SHARE = 1.0 / 10, RANGE_SHARE = 1.0 / 96;
+/* ...and the exposure within it changes by at most this factor. */
+static const double EXPOSURE_RATIO = 1.2;
+
+static size_t widest_at(size_t bin, struct range range, const struct onset *onset, double period)
+{
+    double distance = (double)bin - onset->time;
+    if (period > 0)
+        distance -= period * round(distance / period);
+    double width = fmax(onset->width / 4, DISTANCE_SHARE * fabs(distance));
+    return (size_t)fmax(1, fmin(width, RANGE_SHARE * (double)(range.end - range.first)));
+}
+
+/* False if the groups do not fit. */
+static bool try_groups(struct groups *groups, const struct pileup *pileup, struct range range,
+                       const struct onset *onset, double period, size_t least_width)
+{
+    const double *counts = pileup->counts;
+    const double *exposure = pileup->exposure;
+    groups->count = 0;
+    for (size_t from = range.first, to = from; from < range.end; from = to) {
+        if (groups->count + 1 == GROUPS_MAX)
+            return false;
+        size_t widest = widest_at(from, range, onset, period);
+        double low = exposure[from] / EXPOSURE_RATIO;
+        double high = exposure[from] * EXPOSURE_RATIO;
+        double photons = 0;
+        double light = 0;
+        double live = 0;
+        double recoveries = 0;
+        do {
+            photons += counts[to];
+            light += counts[to] > 0 ? counts[to] / exposure[to] : 0;
+            recoveries += pileup->recoveries[to];
+            live += exposure[to++];
+        } while (to < range.end &&
+                 (to - from < least_width ||
+                  (to - from < widest && exposure[to] >= low && exposure[to] <= high)));
+
+        /* This mean keeps counts over exposure unbiased when both change within the group. */
+        size_t g = groups->count++;
+        groups->edges[g] = (double)from;
+        groups->counts[g] = photons;
+        groups->recovering[g] =
+            pileup->dead_error_bins > 0 ? recoveries / (live + recoveries / 4 + 1) : 0;
+        groups->exposure[g] = photons > 0 ? photons / light : live / (double)(to - from);
+    }
+    groups->edges[groups->count] = (double)range.end;
+    return true;
+}
+
+void groups_build(struct groups *groups, const struct pileup *pileup, struct range range,
+                  const struct onset *onset, double period)
+{
+    size_t least_width = 1;
+    while (!try_groups(groups, pileup, range, onset, period, least_width))
+        least_width *= 2;
+}
+
+double groups_light(const struct groups *groups)
+{
+    double light = 0;
+    for (size_t g = 0; g < groups->count; g++)
+        light += groups->counts[g] > 0 ? groups->counts[g] / groups->exposure[g] : 0;
+    return light;
+}
+
+double groups_photons(const struct groups *groups)
+{
+    double photons = 0;
+    for (size_t g = 0; g < groups->count; g++)
+        photons += groups->counts[g];
+    return photons;
+}
+
+double groups_most_recovering(const struct groups *groups)
+{
+    double most = 0;
+    for (size_t g = 0; g < groups->count; g++)
+        most = fmax(most, groups->recovering[g]);
+    return most;
+}

@@ -1,0 +1,188 @@
+#include "daemon/estimate/fit/trusted_range.h"
+
+#include <math.h>
+#include <stdbool.h>
+
+enum {
+    BLOCKS = 200,      /* the ends are examined in steps of this part of the range */
+    FLAT_BLOCKS = 16,  /* a level is flat if it holds for this many */
+    MARGIN_BLOCKS = 4, /* beside a dead range, these always go */
+    SLOPE_BLOCKS = 10  /* the longest slope into a dead range */
+};
+
+/* A dead range may hold strays up to this share of the level beside it. */
+static const double STRAY_SHARE = 0.05;
+
+/* A range seen from one of its ends: depths count inwards. */
+struct side {
+    const struct running_sums *sums;
+    struct range range;
+    bool from_end;
+};
+
+struct tally {
+    double counts, exposure;
+};
+
+struct running_sums running_sums_of(const double *counts, const double *exposure, size_t bins,
+                                    struct buffer *storage)
+{
+    double *count_sums = buffer_reserve(storage, 2 * (bins + 1));
+    double *exposure_sums = count_sums + bins + 1;
+    count_sums[0] = exposure_sums[0] = 0;
+    for (size_t k = 0; k < bins; k++) {
+        count_sums[k + 1] = count_sums[k] + counts[k];
+        exposure_sums[k + 1] = exposure_sums[k] + (exposure ? exposure[k] : 1);
+    }
+    return (struct running_sums){bins, count_sums, exposure_sums};
+}
+
+static size_t length_of(struct range range)
+{
+    return range.end - range.first;
+}
+
+static struct tally tally(const struct side *side, size_t depth, size_t width)
+{
+    size_t length = length_of(side->range);
+    size_t near = depth < length ? depth : length;
+    size_t far = depth + width < length ? depth + width : length;
+    size_t from = side->from_end ? side->range.end - far : side->range.first + near;
+    size_t to = from + far - near;
+    return (struct tally){side->sums->counts[to] - side->sums->counts[from],
+                          side->sums->exposure[to] - side->sums->exposure[from]};
+}
+
+static double level(const struct side *side, size_t depth, size_t width)
+{
+    struct tally sum = tally(side, depth, width);
+    return sum.exposure > 0 ? sum.counts / sum.exposure : 0;
+}
+
+/* The fewest bins from the end that hold more than `counts`. */
+static size_t depth_holding(const struct side *side, double counts)
+{
+    size_t low = 0;
+    size_t high = length_of(side->range);
+    while (high - low > 1) {
+        size_t middle = (low + high) / 2;
+        if (tally(side, 0, middle).counts > counts)
+            high = middle;
+        else
+            low = middle;
+    }
+    return high;
+}
+
+/* By the share of the counts that lies within a block: a noisy level cannot win. */
+static size_t peak_depth(const struct side *side, size_t block)
+{
+    size_t peak = 0;
+    for (size_t depth = block; depth < length_of(side->range); depth += block) {
+        if (tally(side, depth, block).counts > tally(side, peak, block).counts)
+            peak = depth;
+    }
+    return peak;
+}
+
+/* Whether the last photons thin out as a decay does, rather than stop at the converter's end. */
+static bool dies_away(const struct side *tail)
+{
+    double total = tally(tail, 0, length_of(tail->range)).counts;
+    double few = fmin(10, total / 10);
+    double last = (double)depth_holding(tail, few);
+    double before = (double)depth_holding(tail, 8 * few) - last;
+    double bulk = (double)(depth_holding(tail, 0.75 * total) - depth_holding(tail, 0.25 * total));
+    return last >= 3 && last > 0.3 * bulk && before < 2.5 * last && before > 0.1 * last;
+}
+
+/* Whether the counts hold a level from the first photon on, rather than begin with the rise. */
+static bool starts_on_plateau(const struct side *head, size_t block, double tail_level)
+{
+    size_t peak = peak_depth(head, block);
+    size_t quarter = peak / 4;
+    if (quarter < block)
+        return false;
+    double second = level(head, quarter, quarter);
+    bool far_below_peak =
+        second < level(head, peak, block) / 2 && tally(head, peak, block).counts >= 50;
+    return tally(head, 0, quarter).counts >= 8 && level(head, 0, quarter) > second / 2 &&
+           (far_below_peak || second < 2 * tail_level);
+}
+
+/* The depth of a step from next to nothing up to a flat level well below the peak, or 0. */
+static size_t stray_depth(const struct side *side, size_t block)
+{
+    size_t peak = peak_depth(side, block);
+    double peak_level = level(side, peak, block);
+    size_t flat_bins = FLAT_BLOCKS * block;
+    for (size_t depth = block; depth + block + flat_bins <= peak; depth += block) {
+        struct tally outside = tally(side, 0, depth);
+        double near = level(side, depth + block, 2 * block);
+        double far = level(side, depth + block, flat_bins);
+        bool flat = far < 1.5 * near && near < 1.5 * far && far < peak_level / 2;
+        if (flat && tally(side, depth + block, 2 * block).counts >= 50 &&
+            outside.counts < STRAY_SHARE * near * outside.exposure &&
+            level(side, depth - block, block) < 4 * STRAY_SHARE * near)
+            return depth;
+    }
+    return 0;
+}
+
+/* The bins at this end that fall short of the level further in, or beside a dead range differ
+ * from it. */
+static size_t slope_depth(const struct side *side, size_t block, bool beside_dead_range)
+{
+    size_t strays = stray_depth(side, block);
+    bool dead = beside_dead_range || strays > 0;
+    size_t room = peak_depth(side, block) / 2;
+    size_t margin = MARGIN_BLOCKS * block < room ? MARGIN_BLOCKS * block : room;
+    size_t depth = strays + (dead ? margin : 0);
+    for (int step = 0; step < SLOPE_BLOCKS && depth + 3 * block <= room; step++) {
+        struct tally outer = tally(side, depth, block);
+        double expected = level(side, depth + block, 2 * block) * outer.exposure;
+        double deficit = dead ? fabs(expected - outer.counts) : expected - outer.counts;
+        if (deficit < 0.1 * expected + 4 * sqrt(expected + 1))
+            break;
+        depth += block;
+    }
+    return depth;
+}
+
+/* Whether `bins` empty bins beside this end are too many to be chance. */
+static bool is_unlikely_gap(const struct side *side, size_t bins)
+{
+    size_t depth = depth_holding(side, 8);
+    return (tally(side, 0, depth).counts - 1) * (double)bins > 15 * (double)depth;
+}
+
+struct range trusted_range(const struct running_sums *sums, struct range within)
+{
+    struct side head = {sums, within, false};
+    struct side tail = {sums, within, true};
+    struct range lit = {within.first + depth_holding(&head, 0) - 1,
+                        within.end - depth_holding(&tail, 0) + 1};
+    if (length_of(lit) < 16)
+        return within;
+    head.range = tail.range = lit;
+    size_t block = (length_of(lit) + BLOCKS - 1) / BLOCKS;
+
+    struct range trusted = within;
+    bool dark_tail = lit.end < within.end && dies_away(&tail);
+    if (!dark_tail) {
+        bool dead = is_unlikely_gap(&tail, within.end - lit.end);
+        size_t depth = slope_depth(&tail, block, dead);
+        trusted.end = dead || depth > 0 ? lit.end - depth : within.end;
+    }
+
+    bool dead = is_unlikely_gap(&head, lit.first - within.first);
+    double tail_level = dark_tail ? 0 : level(&tail, block, 8 * block);
+    if (stray_depth(&head, block) > 0 || starts_on_plateau(&head, block, tail_level)) {
+        size_t depth = slope_depth(&head, block, dead);
+        trusted.first = dead || depth > 0 ? lit.first + depth : within.first;
+    } else if (dead && !dark_tail) {
+        /* The empty bins may be real, so a sharp rise keeps one of them. */
+        trusted.first = peak_depth(&head, block) > 4 * block ? lit.first : lit.first - 1;
+    }
+    return trusted;
+}

@@ -1,0 +1,23 @@
+/* The dead time of a channel, from the gaps between its photons. */
+#pragma once
+
+#include "daemon/estimate/pileup/blinding.h"
+
+enum dead_time_finding {
+    DEAD_TIME_SPARSE,    /* too few short gaps to tell anything */
+    DEAD_TIME_NO_EDGE,   /* gaps go down to zero */
+    DEAD_TIME_BRACKETED, /* no photons fall near the edge: all values in a range are alike */
+    DEAD_TIME_MEASURED,  /* the edge shows */
+    /* One photon a pulse. If `bins` is not 0, a dead time of up to that would look the same. */
+    DEAD_TIME_FIRST_PHOTON,
+};
+
+struct dead_time {
+    enum dead_time_finding finding;
+    double at_least_bins, bins;
+    double error_bins; /* of `bins`; at most 1 */
+};
+
+/* The snapshot must carry a pulse count, and `blinding` be periodic. */
+struct dead_time dead_time_measure(const struct snapshot *snapshot,
+                                   const struct blinding *blinding);

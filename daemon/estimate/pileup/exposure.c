@@ -1,0 +1,104 @@
+#include "daemon/estimate/pileup/exposure.h"
+
+/* A bin is taken in steps if this share of its live pulses, and this many, come or go in it. */
+static const double BUSY_SHARE = 0.03, BUSY_PHOTONS = 20;
+enum {
+    BUSY_STEPS = 6
+};
+
+/* Over a stretch in which the live pulses go linearly from `from` to `to`, photons divided by
+ * their logarithmic mean give the integrated rate. The series needs no logarithm, and stays above
+ * zero when a bin uses up the last live pulse. */
+static double logarithmic_mean(double from, double to)
+{
+    from = from > 0 ? from : 0;
+    to = to > 0 ? to : 0;
+    double sum = from + to;
+    if (sum == 0)
+        return 0;
+    double spread = (from - to) / sum;
+    double x = spread * spread;
+    return 0.5 * sum *
+           (1 - x * (1.0 / 3 + x * (4.0 / 45 + x * (44.0 / 945 + x * (428.0 / 14175)))));
+}
+
+void exposure_first_photon(const struct blinding *blinding, double pulses, double *exposure)
+{
+    for (size_t k = 0; k < blinding->bins; k++)
+        exposure[k] =
+            logarithmic_mean(pulses - blinding->before[k], pulses - blinding->before[k + 1]);
+}
+
+/* Photons per bin at the start of `bin`: exact for an exponential, and low enough to keep a cubic
+ * between two edges from falling. */
+static double density_at_edge(const struct blinding *blinding, size_t bin)
+{
+    const double *before = blinding->before;
+    size_t last = blinding->bins - 1;
+    double left = bin > 0 ? before[bin] - before[bin - 1] : before[1];
+    double right = bin <= last ? before[bin + 1] - before[bin] : before[bin] - before[last];
+    double low = fmin(left, right);
+    double high = fmax(left, right);
+    if (high < 1.01 * low || low == 0)
+        return low == 0 ? 0 : (low + high) / 2;
+    return low * fmin(3, log(high / low) * high / (high - low));
+}
+
+/* As blinding_until, with the photons of a bin spread as its neighbours suggest. */
+static double smoothly_until(const struct blinding *blinding, double time)
+{
+    double even = blinding_until(blinding, time);
+    time -= floor(time / blinding->period) * blinding->period;
+    size_t bin = (size_t)fmax(time, 0);
+    if (bin >= blinding->bins || (double)bin + 1 > blinding->period)
+        return even;
+    double x = time - (double)bin;
+    double photons = blinding->before[bin + 1] - blinding->before[bin];
+    return even + x * (1 - x) *
+                      ((1 - x) * (density_at_edge(blinding, bin) - photons) -
+                       x * (density_at_edge(blinding, bin + 1) - photons));
+}
+
+/* The exposure of a bin in which many of the live pulses are used up or come back. */
+static double busy_exposure(const struct blinding *blinding, double ready, double rest, size_t bin)
+{
+    double blinded = blinding_until(blinding, (double)bin);
+    double live = ready - blinded + smoothly_until(blinding, (double)bin - rest);
+    double photons = 0;
+    double light = 0;
+    double mean = 0;
+    for (int step = 1; step <= BUSY_STEPS; step++) {
+        double time = (double)bin + (double)step / BUSY_STEPS;
+        double next_blinded = smoothly_until(blinding, time);
+        double next_live = ready - next_blinded + smoothly_until(blinding, time - rest);
+        double exposure = logarithmic_mean(live, next_live);
+        photons += next_blinded - blinded;
+        light += (next_blinded - blinded) / exposure;
+        mean += exposure / BUSY_STEPS;
+        blinded = next_blinded;
+        live = next_live;
+    }
+    return photons >= 1 && light > 0 && isfinite(light) ? photons / light : mean;
+}
+
+void exposure_dead_time(const struct blinding *blinding, double pulses, double dead_bins,
+                        size_t bins, double *exposure, double *recoveries)
+{
+    double turns = floor(dead_bins / blinding->period);
+    double rest = dead_bins - turns * blinding->period;
+    double ready = pulses - turns * blinding->total;
+
+    double blinded = 0;
+    double recovered = blinding_until(blinding, -rest);
+    for (size_t k = 0; k < bins; k++) {
+        double next_blinded = blinding_until(blinding, (double)k + 1);
+        double next_recovered = blinding_until(blinding, (double)k + 1 - rest);
+        recoveries[k] = next_recovered - recovered;
+        exposure[k] =
+            logarithmic_mean(ready - blinded + recovered, ready - next_blinded + next_recovered);
+        if (next_blinded - blinded + recoveries[k] > BUSY_SHARE * exposure[k] + BUSY_PHOTONS)
+            exposure[k] = busy_exposure(blinding, ready, rest, k);
+        blinded = next_blinded;
+        recovered = next_recovered;
+    }
+}

@@ -1,0 +1,280 @@
+#include "daemon/estimate/pileup/pileup.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+
+#include "daemon/estimate/density/photon_law.h"
+#include "daemon/estimate/pileup/exposure.h"
+
+__attribute__((format(printf, 4, 5))) static void choose(struct pileup *pileup,
+                                                         struct result *result,
+                                                         enum pileup_model model,
+                                                         const char *format, ...)
+{
+    pileup->model = result->pileup.model = model;
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(result->pileup.reason, sizeof result->pileup.reason, format, arguments);
+    va_end(arguments);
+}
+
+static void choose_from_gaps(struct pileup *pileup, const struct snapshot *snapshot,
+                             struct result *result)
+{
+    const struct dead_time *measured = &pileup->measured;
+    double dead_ns = measured->bins * snapshot->bin_ns;
+    double at_least_ns = measured->at_least_bins * snapshot->bin_ns;
+    pileup->dead_bins = measured->bins + pileup->added_bins;
+    switch (measured->finding) {
+    case DEAD_TIME_MEASURED:
+        choose(pileup, result, PILEUP_DEAD_TIME, "The gaps between photons%s begin at %.4g ns.",
+               snapshot->blinding_counts ? " of any channels" : "", dead_ns);
+        if (at_least_ns < 0.95 * dead_ns)
+            choose(pileup, result, PILEUP_DEAD_TIME,
+                   "The gaps between photons begin at %.4g ns. They are few, so the dead time may "
+                   "be as short as %.3g ns, which corrects alike.",
+                   dead_ns, at_least_ns);
+        result->pileup.dead_time_ns = dead_ns;
+        pileup->dead_error_bins = measured->error_bins;
+        break;
+    case DEAD_TIME_FIRST_PHOTON:
+        choose(pileup, result, PILEUP_FIRST_PHOTON,
+               "No pulse gives two photons, and no photon is seen to blind the next pulse.");
+        break;
+    case DEAD_TIME_BRACKETED:
+        choose(pileup, result, PILEUP_DEAD_TIME,
+               "The dead time lies between %.3g and %.3g ns, and all of these correct alike.",
+               at_least_ns, dead_ns);
+        notices_add(&result->warnings, "dead-time-unknown",
+                    "The dead time lies between %.3g and %.3g ns: too few photons follow each "
+                    "other at such gaps to say more. The correction does not depend on it. Set "
+                    "pileup.dead_time_ns if you know it.",
+                    at_least_ns, dead_ns);
+        break;
+    case DEAD_TIME_SPARSE:
+        pileup->dead_bins = 0;
+        choose(pileup, result, PILEUP_NONE, "Too few short gaps to measure the dead time.");
+        notices_add(&result->warnings, "dead-time-unknown",
+                    "Too few photons follow each other closely to measure the dead time, so "
+                    "pile-up is not corrected. Measure for longer, or set pileup.dead_time_ns.");
+        break;
+    case DEAD_TIME_NO_EDGE:
+        choose(pileup, result, PILEUP_NONE, "The gaps between photons show no dead time.");
+        notices_add(&result->warnings, "dead-time-unknown",
+                    "The gaps between photons go down to zero, which no single detector gives: "
+                    "the times may have been merged or rewritten. Pile-up is not corrected. Set "
+                    "pileup.dead_time_ns if the pulse count is real.");
+        break;
+    }
+}
+
+static void choose_without_pulses(struct pileup *pileup, const struct snapshot *snapshot,
+                                  struct result *result)
+{
+    choose(pileup, result, PILEUP_NONE, "The data carry no pulse count.");
+    notices_add(&result->warnings, "pileup-uncorrected",
+                "The %s no pulse count, so pile-up is not corrected. Set pileup.mu to correct it, "
+                "or pileup.model=none if the count rate was low.",
+                snapshot->from_arrivals ? "arrival times carry" : "data carry");
+}
+
+static void choose_given_dead_time(struct pileup *pileup, const struct pileup_config *config,
+                                   const struct snapshot *snapshot, struct result *result)
+{
+    if (isnan(config->dead_time_ns) || !(snapshot->period_ns > 0)) {
+        choose(pileup, result, PILEUP_NONE, "The dead time or the laser period is unknown.");
+        notices_add(&result->warnings, "pileup-uncorrected",
+                    "Pile-up is not corrected: for these data the dead-time model needs "
+                    "pileup.dead_time_ns and source.period_ns. Set them, or use "
+                    "pileup.model=first-photon.");
+        return;
+    }
+    choose(pileup, result, PILEUP_DEAD_TIME, "Set by pileup.dead_time_ns.");
+    pileup->dead_bins = config->dead_time_ns / snapshot->bin_ns;
+    result->pileup.dead_time_ns = config->dead_time_ns;
+}
+
+/* A model that was set is used as it is, but not in silence if the gaps say otherwise. */
+static void check_against_gaps(const struct pileup *pileup, const struct snapshot *snapshot,
+                               struct notices *warnings)
+{
+    const struct dead_time *measured = &pileup->measured;
+    double slack = 0.01 * measured->bins + 1;
+    bool agrees = pileup->model == PILEUP_DEAD_TIME &&
+                  pileup->dead_bins >= measured->at_least_bins - slack &&
+                  pileup->dead_bins <= measured->bins + slack;
+    if (measured->finding == DEAD_TIME_MEASURED && !agrees)
+        notices_add(warnings, "pileup-mismatch",
+                    "The gaps between photons show a dead time of %.4g ns, which is not what the "
+                    "settings say. Set pileup.model and pileup.dead_time_ns to auto, unless you "
+                    "know better.",
+                    measured->bins * snapshot->bin_ns);
+}
+
+static void measure_dead_time(struct pileup *pileup, const struct snapshot *snapshot,
+                              bool remeasure)
+{
+    uint64_t gaps = snapshot->gaps.sampled;
+    if (!remeasure && gaps >= pileup->measured_gaps && gaps / 2 < pileup->measured_gaps)
+        return;
+    struct blinding blinding = blinding_of(snapshot, true, &pileup->blinding_storage);
+    pileup->measured = dead_time_measure(snapshot, &blinding);
+    pileup->measured_gaps = gaps;
+    pileup->added_bins = 0;
+}
+
+static void choose_model(struct pileup *pileup, const struct pileup_config *config,
+                         const struct snapshot *snapshot, bool remeasure, struct result *result)
+{
+    bool has_pulses = snapshot->pulses > 0;
+    if (config->model == PILEUP_NONE) {
+        choose(pileup, result, PILEUP_NONE, "Set by pileup.model.");
+        return;
+    }
+    if (!has_pulses && isnan(config->mu) && config->law.kind != LAW_TABLE) {
+        choose_without_pulses(pileup, snapshot, result);
+        return;
+    }
+    bool has_gaps = has_pulses && snapshot->period_ns > 0;
+    if (has_gaps)
+        measure_dead_time(pileup, snapshot, remeasure);
+
+    bool dead_time_given = !isnan(config->dead_time_ns);
+    if (config->model == PILEUP_FIRST_PHOTON) {
+        choose(pileup, result, PILEUP_FIRST_PHOTON, "Set by pileup.model.");
+    } else if (!has_pulses && isnan(config->mu)) {
+        choose(pileup, result, PILEUP_FIRST_PHOTON, "pileup.law gives the photons per pulse.");
+    } else if (!has_pulses && config->model == PILEUP_AUTO && !dead_time_given) {
+        choose(pileup, result, PILEUP_FIRST_PHOTON, "pileup.mu is set, and no dead time.");
+    } else if (dead_time_given || !has_gaps) {
+        choose_given_dead_time(pileup, config, snapshot, result);
+    } else {
+        choose_from_gaps(pileup, snapshot, result);
+        return;
+    }
+    if (has_gaps)
+        check_against_gaps(pileup, snapshot, &result->warnings);
+}
+
+/* Returns the sum of counts over exposure. */
+static double expose(const struct pileup *pileup, double pulses)
+{
+    const struct blinding *blinding = &pileup->blinding;
+    double *exposure = pileup->exposure_storage.values;
+    double *scratch = pileup->recovery_storage.values;
+    if (pileup->model == PILEUP_FIRST_PHOTON && pileup->dead_bins > 0) {
+        /* Either model may hold, and no photon came where only one has the channel live. */
+        exposure_dead_time(blinding, pulses, pileup->dead_bins, pileup->bins, exposure, scratch);
+        exposure_first_photon(blinding, pulses, scratch);
+        for (size_t k = 0; k < blinding->bins; k++)
+            exposure[k] = fmin(exposure[k], scratch[k]);
+    } else if (pileup->model == PILEUP_FIRST_PHOTON) {
+        exposure_first_photon(blinding, pulses, exposure);
+    } else if (pileup->model == PILEUP_DEAD_TIME) {
+        exposure_dead_time(blinding, pulses, pileup->dead_bins, pileup->bins, exposure,
+                           pileup->recovery_storage.values);
+    } else {
+        for (size_t k = 0; k < pileup->bins; k++)
+            exposure[k] = pulses;
+    }
+
+    /* A photon proves that the channel was live, whatever a wrong dead time says. */
+    double mu = 0;
+    for (size_t k = 0; k < pileup->bins; k++) {
+        if (pileup->counts[k] > 0) {
+            if (!(exposure[k] > 0))
+                exposure[k] = pileup->counts[k];
+            mu += pileup->counts[k] / exposure[k];
+        }
+    }
+    return mu;
+}
+
+/* The number of pulses under which the counts stand for `mu` photons in each. */
+static double implied_pulses(const struct pileup *pileup, double photons, double mu)
+{
+    const struct blinding *blinding = &pileup->blinding;
+    if (pileup->model == PILEUP_NONE)
+        return photons / mu;
+    if (pileup->model == PILEUP_FIRST_PHOTON)
+        return blinding->total / -expm1(-mu);
+    double high = photons / mu + blinding->total * ceil(pileup->dead_bins / blinding->period);
+    double low = 0;
+    for (size_t k = 0; k < blinding->bins; k++) {
+        double time = (double)k;
+        low = fmax(low, blinding_until(blinding, time) -
+                            blinding_until(blinding, time - pileup->dead_bins));
+    }
+    for (int round = 0; round < 24; round++) {
+        double middle = (low + high) / 2;
+        if (expose(pileup, middle) > mu)
+            low = middle;
+        else
+            high = middle;
+    }
+    return high;
+}
+
+/* Under another law than Poisson's, the ranks of the photons give their weights. */
+static void expose_by_law(struct pileup *pileup, const struct pileup_config *config,
+                          const struct snapshot *snapshot)
+{
+    double photons = (double)snapshot->photons;
+    double *exposure = pileup->exposure_storage.values;
+    pileup->mu = config->mu;
+    if (snapshot->pulses > 0 || config->law.kind == LAW_TABLE) {
+        double pulses = fmax((double)snapshot->pulses, photons + 0.5);
+        pileup->mu = photon_law_mean(&config->law, photons / pulses);
+    }
+    photon_law_weights(&config->law, pileup->mu, pileup->counts, pileup->bins, exposure);
+    for (size_t k = 0; k < pileup->bins; k++)
+        exposure[k] = photons / (pileup->mu * exposure[k]);
+    pileup->pulses = exposure[0];
+}
+
+void pileup_update(struct pileup *pileup, const struct pileup_config *config,
+                   const struct snapshot *snapshot, bool remeasure, struct result *result)
+{
+    pileup->bins = snapshot->bins;
+    double *counts = buffer_reserve(&pileup->count_storage, snapshot->bins);
+    for (size_t k = 0; k < snapshot->bins; k++)
+        counts[k] = (double)snapshot->counts[k];
+    pileup->counts = counts;
+    pileup->exposure = buffer_reserve(&pileup->exposure_storage, snapshot->bins);
+
+    pileup->recoveries = buffer_reserve(&pileup->recovery_storage, snapshot->bins);
+    pileup->dead_bins = pileup->dead_error_bins = 0;
+
+    choose_model(pileup, config, snapshot, remeasure, result);
+    if (pileup->model == PILEUP_FIRST_PHOTON && config->law.kind != LAW_POISSON &&
+        !snapshot->blinding_counts) {
+        expose_by_law(pileup, config, snapshot);
+        return;
+    }
+    pileup->blinding =
+        blinding_of(snapshot, pileup->model == PILEUP_DEAD_TIME || pileup->dead_bins > 0,
+                    &pileup->blinding_storage);
+    if (snapshot->pulses > 0)
+        pileup->pulses = (double)snapshot->pulses;
+    else if (isnan(config->mu))
+        pileup->pulses = 1;
+    else
+        pileup->pulses = implied_pulses(pileup, (double)snapshot->photons, config->mu);
+    double mu = expose(pileup, pileup->pulses);
+    pileup->mu = snapshot->pulses > 0 ? mu : config->mu;
+}
+
+void pileup_lengthen(struct pileup *pileup, double added_bins)
+{
+    pileup->added_bins = added_bins;
+    pileup->dead_bins = pileup->measured.bins + added_bins;
+    pileup->mu = expose(pileup, pileup->pulses);
+}
+
+void pileup_free(struct pileup *pileup)
+{
+    buffer_free(&pileup->recovery_storage);
+    buffer_free(&pileup->count_storage);
+    buffer_free(&pileup->exposure_storage);
+    buffer_free(&pileup->blinding_storage);
+}
