@@ -7,6 +7,7 @@ from ..soak.verdict import Verdict
 
 HARD_CASES = {"few_bins": "all photons in a few bins", "64_channels": "64 channels of 32768 bins",
               "overflows": "98 % overflows"}
+ESTIMATOR_LIMITS_MS = {"cold_fit_1024": 0.3, "update_4096": 3, "reselect_4096": 40}
 
 
 def figures(program: Path) -> dict[str, float]:
@@ -26,6 +27,10 @@ def ingest(build: Path, _: Path, verdict: Verdict) -> None:
 
 
 def estimator(build: Path, _: Path, verdict: Verdict) -> None:
-    print("The estimator on one channel, in ms")
-    for name, time_ms in figures(build / "bench/bench_estimator").items():
-        verdict.note(name, time_ms)
+    print("The estimator on one channel, in ms (memory in MiB)")
+    for name, figure in figures(build / "bench/bench_estimator").items():
+        limit_ms = ESTIMATOR_LIMITS_MS.get(name.partition("_bins")[0])
+        if limit_ms:
+            verdict.check(name, figure, 0, limit_ms)
+        else:
+            verdict.note(name, figure)
