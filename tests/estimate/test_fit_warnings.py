@@ -57,6 +57,22 @@ def test_flat_light_through_an_uneven_converter_is_no_decay(tmp_path):
     assert result["lifetime"] is None and result["density"] is None and "no-decay" in codes(result)
 
 
+@pytest.mark.parametrize("first, end", [(0.03, 0.94), (0, 0.94), (0.1, 0.88)])
+def test_flat_light_with_strays_beyond_the_converters_ends_is_no_decay(tmp_path, first, end):
+    shares = np.full(BINS, 1e-3 / BINS)
+    shares[int(first * BINS):int(end * BINS)] = 1 / BINS
+    result = fit(tmp_path, draw(shares, 1e8, 3), BIN_NS)
+    assert result["lifetime"] is None and "no-decay" in codes(result)
+
+
+def test_scattered_light_is_said_to_lower_the_mean(tmp_path):
+    pulse = light(gaussian(3, 0.2), {}, BINS, BIN_NS)
+    shares = 0.1 * pulse + 0.9 * light(gaussian(3, 0.2), {2: 1}, BINS, BIN_NS)
+    result = fit(tmp_path, draw(shares, 1e6, 4, 0.01), BIN_NS, irf=draw(pulse, 1e7, 5))
+    assert result["lifetime"]["mean_ns"] == pytest.approx(1.8, rel=0.01)
+    assert any("lowers the mean by about 10 %" in entry["text"] for entry in result["warnings"])
+
+
 def test_a_weak_decay_on_much_background_is_one(tmp_path):
     lifetime = fit(tmp_path, decay({2: 1}, 1e5, background=50), BIN_NS)["lifetime"]
     assert lifetime["mean_ns"] == pytest.approx(2, abs=4 * lifetime["mean_err_ns"])

@@ -185,3 +185,14 @@ def test_arrivals_of_any_law_get_a_density(tmp_path, law):
                      {"source.format": "arrivals"})["channels"][0]
     assert result["irf"]["model"] == "none" and result["density"] is not None
     assert law == "pareto" or codes(result) & {"poor-fit", "fit-failed"}
+
+
+def test_a_faint_tail_of_a_weak_irf_seldom_becomes_a_slow_component(tmp_path):
+    def irf(t):
+        return 0.996 * tailed(25, 0.1)(t) - 0.004 * np.expm1(-np.maximum(t - 25, 0) / 40)
+
+    shares, pulse = light(irf, {1: 0.3, 4: 0.7}, 4000, 0.025), light(irf, {}, 4000, 0.025)
+    means = [fit(tmp_path, draw(shares, 1.5e6, seed, 0.012), 0.025,
+                 irf=draw(pulse, 1.2e5, 1000 + seed, 0.023))["lifetime"]["mean_ns"]
+             for seed in range(40)]
+    assert np.mean(means) == pytest.approx(3.1, rel=0.004)

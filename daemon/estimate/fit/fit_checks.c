@@ -84,6 +84,23 @@ void explain_no_lifetime(const struct lifetime_fit *state, const struct instrume
     }
 }
 
+static void warn_of_unresolved(const struct instrument *instrument,
+                               const struct component *component, struct notices *warnings)
+{
+    if (component->tau_ns < instrument->bin_ns && component->fraction > 3 * component->fraction_err)
+        notices_add(warnings, "component-unresolved",
+                    "The component of %.3g ns is shorter than a bin and may be scattered light. It "
+                    "lowers the mean by about %.2g %%. If it is not the sample's, read the other "
+                    "components, or fit the tail with fit.start_ns.",
+                    component->tau_ns, 100 * component->fraction);
+    else
+        notices_add(warnings, "component-unresolved",
+                    "The component of %.3g ns is not pinned down by the data; the mean is better "
+                    "known. Measure for longer, lower fit.components, or give a known lifetime in "
+                    "fit.fixed_tau_ns.",
+                    component->tau_ns);
+}
+
 static void check_components(const struct instrument *instrument, const struct lifetime *lifetime,
                              struct notices *warnings)
 {
@@ -94,11 +111,7 @@ static void check_components(const struct instrument *instrument, const struct l
         if (!component->fixed && lifetime->component_count > 1 &&
             (component->tau_err_ns > component->tau_ns / 2 ||
              component->fraction_err > component->fraction / 2))
-            notices_add(warnings, "component-unresolved",
-                        "The component of %.3g ns is not pinned down by the data; the mean is "
-                        "better known. Measure for longer, lower fit.components, or give a known "
-                        "lifetime in fit.fixed_tau_ns.",
-                        component->tau_ns);
+            warn_of_unresolved(instrument, component, warnings);
     }
 }
 

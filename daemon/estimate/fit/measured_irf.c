@@ -12,6 +12,10 @@ enum {
 
 static const double NOISELESS_PHOTONS = 1e10;
 
+/* A stretch apart from the pulse is kept if it is this far above the floor. Detectors add faint
+ * light after a pulse, and hardly ever before it. */
+static const double TAIL_SIGMAS = 2.5, LEAD_SIGMAS = 3.5;
+
 /* A cell spans at most this share of its distance from the peak, and of the whole mass. */
 static const double CELL_REACH = 1.0 / 16, CELL_MASS = 1.0 / 256;
 
@@ -84,7 +88,8 @@ static double flat_floor(const struct running_sums *sums, struct range range)
     return range.end - range.first == sums->bins ? blocks[0] / (double)width : 0;
 }
 
-/* A faint tail may last to the end of the curve, and then the stretch before the pulse is lower. */
+/* A faint tail may last to the end of the curve, and then the stretch before the pulse is lower.
+ * Any doubt goes to the tail: what is taken from it comes back as a slow component of the decay. */
 static double background_of(const struct running_sums *sums, struct range range,
                             const struct onset *onset)
 {
@@ -94,8 +99,7 @@ static double background_of(const struct running_sums *sums, struct range range,
     if (bins < (double)(range.end - range.first) / 8)
         return floor_counts;
     double before = sums->counts[range.first + (size_t)bins] - sums->counts[range.first];
-    double expected = floor_counts * bins;
-    return before < expected - 2 * sqrt(expected) ? before / bins : floor_counts;
+    return fmin(before / bins, floor_counts);
 }
 
 /* One period of the curve, which a longer one would repeat. */
@@ -122,7 +126,7 @@ static void remove_background(struct pulse *pulse, double background, ptrdiff_t 
             noise = sqrt(background * (double)(to - from) + 0.5);
         }
         in_pulse = in_pulse && net > noise / 2;
-        bool kept = in_pulse || net > 3.5 * noise;
+        bool kept = in_pulse || net > (direction > 0 ? TAIL_SIGMAS : LEAD_SIGMAS) * noise;
         for (ptrdiff_t k = from; k < to; k++)
             peak[direction * k] = kept ? net / (double)(to - from) : 0;
     }

@@ -185,11 +185,39 @@ static double flat_deviance(const struct groups *groups)
     return likelihood_deviance(groups, flat);
 }
 
+static double level_of(const struct groups *groups, size_t g)
+{
+    return groups->counts[g] / groups->exposure[g] / (groups->edges[g + 1] - groups->edges[g]);
+}
+
+/* Without the ends that hold only strays, if most of the range is left. The trusted range keeps
+ * those beside flat light, as it cannot tell their step from a rise. */
+static struct groups without_dark_ends(const struct groups *groups)
+{
+    double dark = groups_light(groups) / span_of(groups) / 2;
+    size_t first = 0;
+    size_t end = groups->count;
+    while (first < end && level_of(groups, first) < dark)
+        first++;
+    while (first < end && level_of(groups, end - 1) < dark)
+        end--;
+    if (groups->edges[end] - groups->edges[first] < 2 * span_of(groups) / 3)
+        return *groups;
+    struct groups lit = {.count = end - first, .edges = {groups->edges[first]}};
+    for (size_t g = 0; g < lit.count; g++) {
+        lit.edges[g + 1] = groups->edges[first + g + 1];
+        lit.counts[g] = groups->counts[first + g];
+        lit.exposure[g] = groups->exposure[first + g];
+    }
+    return lit;
+}
+
 bool groups_are_flat(const struct groups *groups)
 {
-    double count = (double)groups->count;
-    return flat_deviance(groups) <
-           count + 6 * sqrt(2 * count) + RIPPLE * RIPPLE * groups_photons(groups);
+    struct groups lit = without_dark_ends(groups);
+    double count = (double)lit.count;
+    return flat_deviance(&lit) <
+           count + 6 * sqrt(2 * count) + RIPPLE * RIPPLE * groups_photons(&lit);
 }
 
 static bool beats_flat_line(const struct groups *groups, const struct fit *fit, double margin)
