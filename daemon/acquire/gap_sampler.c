@@ -8,45 +8,60 @@ enum {
 
 static unsigned spacing_class(int64_t pulses_apart)
 {
-    if (pulses_apart <= 0)
-        return 0;
-    unsigned bit_length = 64 - (unsigned)__builtin_clzll((uint64_t)pulses_apart);
+    uint64_t apart = pulses_apart > 0 ? (uint64_t)pulses_apart : 0;
+    unsigned bit_length = 63 - (unsigned)__builtin_clzll(2 * apart + 1);
     return bit_length < SPACING_CLASSES ? bit_length : SPACING_CLASSES - 1;
 }
 
 static double gap_bins(struct last_photon from, struct last_photon to, double period_bins)
 {
-    return (double)(to.pulse - from.pulse) * period_bins + (to.bin - from.bin);
+    return (double)(to.pulse - from.pulse) * period_bins + (double)(to.bin - from.bin);
+}
+
+/* With its state in locals, as the stores to the tables could otherwise alias all of it. */
+static inline void sample_layout(struct gap_sampler *sampler, struct gap_target target,
+                                 const uint32_t *words, size_t count, bool picoharp)
+{
+    const struct record_format format = *target.format;
+    int64_t overflow_pulses = sampler->overflow_pulses;
+    uint64_t has_last = sampler->has_last, photons = 0;
+    struct last_photon last_of_any = sampler->last_of_any;
+    for (size_t i = 0; i < count; i++) {
+        struct event event = picoharp ? decode_picoharp(words[i], false)
+                                      : decode_generic(words[i], false, format.counted);
+        if (event.kind == EVENT_OVERFLOW)
+            overflow_pulses += (int64_t)event.ticks * format.wrap_ticks;
+        if (event.kind != EVENT_PHOTON)
+            continue;
+        struct last_photon photon = {overflow_pulses + event.ticks, event.bin};
+        struct last_photon last = sampler->last[event.channel];
+        if (has_last >> event.channel & 1) {
+            target.tally->channels[event.channel]
+                .spacing[spacing_class(photon.pulse - last.pulse)]++;
+            if (!target.shared_dead_time)
+                short_gaps_add(&target.gaps[event.channel],
+                               gap_bins(last, photon, target.period_bins));
+        }
+        if (target.shared_dead_time && has_last)
+            short_gaps_add(target.gaps, gap_bins(last_of_any, photon, target.period_bins));
+        sampler->last[event.channel] = last_of_any = photon;
+        has_last |= (uint64_t)1 << event.channel;
+        photons++;
+    }
+    sampler->overflow_pulses = overflow_pulses;
+    sampler->has_last = has_last;
+    sampler->last_of_any = last_of_any;
+    sampler->photons += photons;
+    sampler->channels_seen |= has_last;
 }
 
 static void sample(struct gap_sampler *sampler, const struct gap_target *target,
                    const uint32_t *words, size_t count)
 {
-    const struct record_format format = *target->format;
-    for (size_t i = 0; i < count; i++) {
-        struct event event = record_decode(&format, words[i]);
-        if (event.kind == EVENT_OVERFLOW)
-            sampler->overflow_pulses += (int64_t)event.ticks * format.wrap_ticks;
-        if (event.kind != EVENT_PHOTON)
-            continue;
-        struct last_photon photon = {sampler->overflow_pulses + event.ticks, (int32_t)event.bin};
-        struct last_photon *last = &sampler->last[event.channel];
-        uint64_t channel_bit = (uint64_t)1 << event.channel;
-        if (sampler->has_last & channel_bit) {
-            unsigned spacing = spacing_class(photon.pulse - last->pulse);
-            target->tally->channels[event.channel].spacing[spacing]++;
-            if (!target->shared_dead_time)
-                short_gaps_add(&target->gaps[event.channel],
-                               gap_bins(*last, photon, target->period_bins));
-        }
-        if (target->shared_dead_time && sampler->has_last)
-            short_gaps_add(target->gaps,
-                           gap_bins(sampler->last_of_any, photon, target->period_bins));
-        *last = sampler->last_of_any = photon;
-        sampler->has_last |= channel_bit;
-        sampler->photons++;
-    }
-    sampler->channels_seen |= sampler->has_last;
+    if (target->format->layout == LAYOUT_PICOHARP_T3)
+        sample_layout(sampler, *target, words, count, true);
+    else
+        sample_layout(sampler, *target, words, count, false);
 }
 
 static void schedule_next_run(struct gap_sampler *sampler)

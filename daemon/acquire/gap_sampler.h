@@ -6,8 +6,7 @@
 #include "drivers/records/layout.h"
 
 struct last_photon {
-    int64_t pulse;
-    int32_t bin;
+    int64_t pulse, bin;
 };
 
 /* Ready when zeroed. */

@@ -2,31 +2,45 @@
 
 #define INLINED static inline __attribute__((always_inline))
 
-/* Branch-free, with masks of all ones, so that each instruction set's compiler vectorises it. */
+INLINED uint32_t marker_bits(uint32_t word, bool t2)
+{
+    return word & (t2 ? 0xF : 0x0FFF0000);
+}
+
+INLINED uint32_t count_markers(const uint32_t *words, size_t count, bool picoharp, bool t2)
+{
+    uint32_t markers = 0;
+    for (size_t i = 0; i < count; i++)
+        markers += picoharp ? (words[i] >= 0xF0000000) & (marker_bits(words[i], t2) != 0)
+                            : (words[i] >> 25) - 65 < 15;
+    return markers;
+}
+
+/* Branch-free, with masks of all ones, so that the compiler vectorises it for each target. */
 INLINED struct survey survey_layout(const uint32_t *words, size_t count, bool picoharp, bool t2,
                                     uint32_t count_mask)
 {
-    uint32_t overflows_low = 0, overflows_high = 0, photons = 0, markers = 0, defined = 0, bits = 0;
+    uint32_t overflow_word = picoharp ? 0xF0000000 : 0xFE000000;
+    uint32_t overflow_mask = overflow_word | (picoharp ? marker_bits(UINT32_MAX, t2) : 0);
+    uint32_t overflows_low = 0, overflows_high = 0, photons = 0, timing = 0, bits = 0;
     for (size_t i = 0; i < count; i++) {
         uint32_t word = words[i];
-        uint32_t top = word >> (picoharp ? 28 : 25);
-        uint32_t marker_bits = word & (t2 ? 0xF : 0x0FFF0000);
-        uint32_t photon = -(uint32_t)(picoharp ? top - 1 < 4 : top < 64);
-        uint32_t overflow = -(uint32_t)(picoharp ? (top == 15) & (marker_bits == 0) : top == 127);
-        uint32_t marker = -(uint32_t)(picoharp ? (top == 15) & (marker_bits != 0) : top - 65 < 15);
-        uint32_t sync = -(uint32_t)(t2 & (top == (picoharp ? 0 : 64)));
+        uint32_t photon = -(uint32_t)(picoharp ? (word >> 28) - 1 < 4 : word >> 25 < 64);
+        uint32_t overflow = -(uint32_t)((word & overflow_mask) == overflow_word);
+        uint32_t sync = -(uint32_t)(t2 & (picoharp ? word >> 28 == 0 : word >> 25 == 64));
         uint32_t stands_for = word & count_mask;
         stands_for = (stands_for > 1 ? stands_for : 1) & overflow;
         /* In two halves, as T2's counts could overflow a 32-bit lane. */
         overflows_low += t2 ? stands_for & 0xFFFF : stands_for;
         overflows_high += t2 ? stands_for >> 16 : 0;
         photons -= photon;
-        markers -= marker;
-        defined -= overflow | sync;
+        timing += (overflow | sync) & 1;
         bits |= word & photon;
     }
+    uint32_t others = (uint32_t)count - photons - timing;
+    uint32_t markers = others ? count_markers(words, count, picoharp, t2) : 0;
     return (struct survey){overflows_low + ((uint64_t)overflows_high << 16), photons, markers,
-                           (uint32_t)count - photons - markers - defined, bits};
+                           others - markers, bits};
 }
 
 INLINED struct survey survey_any(const struct record_format *format, const uint32_t *words,

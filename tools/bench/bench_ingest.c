@@ -82,12 +82,12 @@ __attribute__((noinline)) static void count_plainly(struct plain_counts *counts,
 
 static uint64_t run_obvious_loop(const uint32_t *words)
 {
-    struct plain_counts *counts = allocate(1, sizeof *counts);
-    count_plainly(counts, words, RECORDS);
+    static struct plain_counts counts; /* Unlike ingest, it pays for no allocation. */
+    memset(counts.bins[0], 0, sizeof counts.bins[0]);
+    count_plainly(&counts, words, RECORDS);
     uint64_t photons = 0;
     for (size_t bin = 0; bin < ROW_BINS; bin++)
-        photons += counts->bins[0][bin];
-    free(counts);
+        photons += counts.bins[0][bin];
     return photons;
 }
 
@@ -152,11 +152,12 @@ int main(int argc, char **argv)
 {
     if (argc == 3 && strcmp(argv[1], "--read") == 0)
         return read_and_count(argv[2]) ? EXIT_SUCCESS : EXIT_FAILURE;
-    uint32_t *words = allocate(RECORDS + BLOCK_WORDS, sizeof *words);
+    size_t size = (RECORDS + BLOCK_WORDS) * sizeof(uint32_t);
+    uint32_t *words = allocate_pages(size); /* Aligned, as the ring is. */
     bool agreed = true;
     for (size_t i = 0; i < LENGTH(workloads); i++)
         if (argc == 1 || strcmp(argv[1], workloads[i].name) == 0)
             agreed &= measure(&workloads[i], words);
-    free(words);
+    free_pages(words, size);
     return agreed ? EXIT_SUCCESS : EXIT_FAILURE;
 }
