@@ -5,7 +5,7 @@ from scipy import stats
 
 import file_builders as build
 from reading import filled, histograms, read, refusal, save
-from support import analyze, codes
+from support import analyze, codes, run
 
 CURVES = [build.decay(1), [0] * 50, build.decay(2, 300), [2**32 - 1, 5]]
 ARRIVALS = {"format": "arrivals"}
@@ -138,3 +138,10 @@ def test_an_irf_beside_arrival_times_may_be_arrival_times(tmp_path):
     assert lifetime["mean_ns"] == pytest.approx(2, rel=0.03)
     save(tmp_path, build.rows("{c}", irf_counts(25)), "irf")
     assert "irf.bin_ps" in refusal(sample, settings)
+
+
+def test_an_irf_file_of_several_curves_needs_a_choice(tmp_path):
+    (tmp_path / "both.phu").write_bytes(build.phu([SAMPLE, irf_counts(25)], [25, 25]))
+    done = run("tcspc-analyze", "--irf", "both.phu", "both.phu", cwd=tmp_path)
+    assert (done.returncode, done.stdout) == (1, "")
+    assert "irf.channel" in done.stderr
