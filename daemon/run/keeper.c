@@ -10,6 +10,7 @@
 #include "drivers/driver.h"
 
 static const char run_file[] = "run.checkpoint", irf_file[] = "irf.checkpoint";
+static const double disk_patience_s = 1;
 
 /* An IRF belongs to the instrument. A run also belongs to the source's settings, of which only
  * those that differ from their default are named, so that new options leave it valid. */
@@ -145,7 +146,7 @@ void keeper_close(struct keeper *keeper)
 }
 
 /* Without the run's lock. */
-static void write_state(struct keeper *keeper, const char *name, struct bytes *content)
+static bool write_state(struct keeper *keeper, const char *name, struct bytes *content)
 {
     struct notice error;
     bool written = state_write(&keeper->dir, name, content, &error);
@@ -153,9 +154,10 @@ static void write_state(struct keeper *keeper, const char *name, struct bytes *c
     run_lock(keeper->run);
     if (!written)
         notices_add(&keeper->run->warnings, "checkpoint-failed", "%s", error.text);
-    else if (name == run_file)
+    else if (name == run_file && keeper->saved_irfs_version == keeper->irfs_version)
         notices_remove(&keeper->run->warnings, "checkpoint-failed");
     run_unlock(keeper->run);
+    return written;
 }
 
 /* With `writing`, without the run's lock. */
@@ -206,17 +208,41 @@ void keeper_set_run_aside(struct keeper *keeper, const char *why, struct notice 
         save_run(keeper, why, outcome);
 }
 
-void keeper_save_irfs(struct keeper *keeper)
+/* With the run's lock, which is let go while it writes. */
+static void save_new_irfs(struct keeper *keeper)
 {
-    if (!keeper->active)
+    uint64_t version = keeper->irfs_version;
+    if (keeper->saved_irfs_version == version)
         return;
     char identity[IDENTITY_SIZE];
     describe_identity(&keeper->run->in_force, false, identity);
     struct bytes content = {0};
     irfs_encode(identity, &keeper->run->captured_irfs, &content);
     run_unlock(keeper->run);
-    write_state(keeper, irf_file, &content);
+    bool written = write_state(keeper, irf_file, &content);
     run_lock(keeper->run);
+    keeper->tried_irfs_version = version;
+    if (written) {
+        keeper->saved_irfs_version = version;
+        notices_remove(&keeper->run->warnings, "checkpoint-failed");
+        keeper->run->checkpoint_version++; /* It warns again if the run cannot be written. */
+    }
+    pthread_cond_broadcast(&keeper->run->changed);
+}
+
+void keeper_save_irfs(struct keeper *keeper)
+{
+    struct run *run = keeper->run;
+    if (!keeper->active)
+        return;
+    keeper->irfs_version++;
+    run_announce_change(run);
+    double deadline_s = monotonic_s() + disk_patience_s;
+    while (keeper->tried_irfs_version != keeper->irfs_version && run_wait(run, deadline_s))
+        continue;
+    if (keeper->tried_irfs_version != keeper->irfs_version)
+        notices_add(&run->warnings, "checkpoint-failed",
+                    "The disk of state.dir is slow: a crash would lose the change to the IRFs.");
 }
 
 void *keeper_thread(void *context)
@@ -230,10 +256,12 @@ void *keeper_thread(void *context)
     run_lock(run);
     while (!run->quitting) {
         double due_s = saved_s + run->settings.state.checkpoint_s;
-        if (saved_version == run->checkpoint_version && monotonic_s() < due_s) {
+        if (saved_version == run->checkpoint_version && monotonic_s() < due_s &&
+            keeper->tried_irfs_version == keeper->irfs_version) {
             run_wait(run, due_s);
             continue;
         }
+        save_new_irfs(keeper);
         uint64_t records = ingest_ledger(run->ingest)->totals.records;
         bool unchanged = saved_version == run->checkpoint_version && saved_records == records;
         saved_version = run->checkpoint_version;
@@ -242,6 +270,7 @@ void *keeper_thread(void *context)
         if (!unchanged)
             save_run(keeper, NULL, NULL);
     }
+    save_new_irfs(keeper);
     if (!run->fatal.code[0])
         save_run(keeper, NULL, NULL);
     run_unlock(run);

@@ -9,6 +9,8 @@ struct keeper {
     bool active;
     struct state_dir dir;
     pthread_mutex_t writing; /* taken before the run's lock, so that checkpoints land in order */
+    /* Under the run's lock. */
+    uint64_t irfs_version, tried_irfs_version, saved_irfs_version;
 };
 
 /* Before any thread starts: restores what state.dir holds into the run, or sets it aside. */
@@ -18,6 +20,7 @@ void keeper_close(struct keeper *keeper);
 /* Writes checkpoints until the daemon quits, and then a last one. Takes the `struct keeper`. */
 void *keeper_thread(void *context);
 
-/* With the run's lock, which is let go while they write. */
+/* With the run's lock. Has the keeper's thread write the IRFs, and waits a little for that. */
 void keeper_save_irfs(struct keeper *keeper);
+/* With the run's lock, which is let go while it writes. */
 void keeper_set_run_aside(struct keeper *keeper, const char *why, struct notice *outcome);

@@ -107,3 +107,16 @@ def test_an_unusable_checkpoint_is_set_aside_whole(start_daemon, tmp_path, damag
     assert daemon.status()["photons"] < 50 and "run-resumed" not in codes(daemon.status())
     assert path.with_name("run.checkpoint.aside-2").read_bytes() == content
     assert earlier.read_text() == "earlier"
+
+
+def test_an_irf_that_could_not_be_kept_is_written_when_the_disk_allows(start_daemon, tmp_path):
+    daemon = start_daemon({**KEPT, "sim.law": "none"})
+    daemon.wait_status(lambda status: status["photons"] > 20000)
+    obstacle = tmp_path / "state/.irf.checkpoint.draft"
+    obstacle.mkdir()
+    daemon.ok("irf-capture")
+    wait_for_checkpoint(tmp_path)
+    assert "checkpoint-failed" in codes(daemon.status())
+    obstacle.rmdir()
+    daemon.wait_status(lambda status: "checkpoint-failed" not in codes(status))
+    assert (tmp_path / "state/irf.checkpoint").exists()
