@@ -107,6 +107,7 @@ static void reload(struct service *service)
                     error.text);
         run_event(service->run, "reload-failed", "The old settings stay: %s", error.text);
     }
+    run_await_final_results(service->run);
     run_unlock(service->run);
     free(access);
     free(wanted);

@@ -67,6 +67,7 @@ bool run_begin_recording(struct run *run, const char *name, bool must_be_new, st
         return false;
     run_finish_recording(run); /* One may have begun while the lock was let go. */
     run->recorder = recorder;
+    run->recorder_is_automatic = !must_be_new;
     run->open_recorders++;
     run->checkpoint_version++;
     recorder_describe(recorder, &run->last_recording);

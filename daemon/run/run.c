@@ -113,7 +113,7 @@ void run_start(struct run *run, struct run_goal goal)
 {
     ingest_break(run->ingest);
     zero_counts(run);
-    if (run->settings.record.on_start && run->recorded_run == run->number)
+    if (run->settings.record.on_start && run->recorder_is_automatic)
         run_finish_recording(run);
     run->source_version += needs_reopening(run);
     run->in_force = run->settings;
@@ -125,8 +125,10 @@ void run_start(struct run *run, struct run_goal goal)
     run->resumed_recording[0] = '\0';
     run_set_goal(run, goal);
     run_warn_of_mixed_recording(run);
-    if (run->recorder)
+    if (run->recorder) {
+        run->recorded_run = run->number;
         recorder_break(run->recorder, &run->stream, false);
+    }
     run_announce_start(run);
 }
 
@@ -175,11 +177,15 @@ void run_stop(struct run *run)
     run_await_final_results(run);
 }
 
+bool run_results_are_outdated(const struct run *run)
+{
+    return run->phase != PHASE_ACQUIRING && run->estimated_version != run->estimate_version;
+}
+
 void run_await_final_results(struct run *run)
 {
     double deadline_s = monotonic_s() + closing_timeout_s;
-    while ((run->phase == PHASE_CLOSING ||
-            (run->phase == PHASE_ENDED && run->estimated_version != run->estimate_version)) &&
+    while ((run->phase == PHASE_CLOSING || run_results_are_outdated(run)) &&
            run_wait(run, deadline_s))
         continue;
 }

@@ -76,8 +76,9 @@ struct run {
     uint64_t announced_gaps;
 
     struct recorder *recorder;
+    bool recorder_is_automatic;
     unsigned open_recorders; /* with those that are still closing */
-    uint64_t recorded_run;   /* the last run for which a recording was begun by itself */
+    uint64_t recorded_run;   /* the last run that needs no recording to begin by itself */
     char resumed_recording[NAME_SIZE];
     struct recorder_progress last_recording;
 
@@ -109,6 +110,8 @@ void run_end(struct run *run, enum end_reason reason);
 void run_close(struct run *run);
 /* Lets the ring drain, ends the run and waits a little for its last results. */
 void run_stop(struct run *run);
+/* The run is over, but its results are still those of earlier settings or IRFs. */
+bool run_results_are_outdated(const struct run *run);
 /* Once a run has ended, waits a little for results that reflect the present settings. */
 void run_await_final_results(struct run *run);
 void run_set_goal(struct run *run, struct run_goal goal);

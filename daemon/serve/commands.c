@@ -47,8 +47,9 @@ static bool handle_status(struct call *call)
 static bool handle_result(struct call *call)
 {
     unsigned channel = channel_meant(call);
-    call->result_text =
-        publisher_latest_result(call->commands->publisher, channel, call->run->counts_version);
+    if (!run_results_are_outdated(call->run))
+        call->result_text =
+            publisher_latest_result(call->commands->publisher, channel, call->run->counts_version);
     bool has_photons = ledger_channels(ingest_ledger(call->run->ingest)) >> channel & 1;
     return call->result_text || fail(&call->error, "no-result", "channel %u has no %s in this run",
                                      channel, has_photons ? "result yet" : "photons");

@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 
 from service_support import DIM, keeps_counting, ptu_header, replay, stall_thread, wait_warning
-from support import BUILD, wait_until
+from support import BUILD, PATIENCE_S, codes, wait_until
 
 RECORDING = {**DIM, "record.dir": "out", "record.on_start": "true", "record.name": "a"}
+HANGING_DISK = {**os.environ, "LD_PRELOAD": BUILD / "tests/hung_disk.so",
+                "ASAN_OPTIONS": "verify_asan_link_order=0"}
 
 
 def assert_replay_is_live(daemon, path):
@@ -118,8 +120,7 @@ def hang(tmp_path):
 def test_a_hung_disk_ends_only_the_recording(start_daemon, hang, tmp_path):
     daemon = start_daemon(
         {**RECORDING, "sim.mu": 0.02, "record.buffer_mib": 1, "state.dir": "state"},
-        env={**os.environ, "LD_PRELOAD": BUILD / "tests/hung_disk.so",
-             "ASAN_OPTIONS": "verify_asan_link_order=0"})
+        env=HANGING_DISK)
     events = daemon.subscribe("event")
     daemon.wait_status(lambda status: status["recording"])
     hang.touch()
@@ -133,3 +134,26 @@ def test_a_hung_disk_ends_only_the_recording(start_daemon, hang, tmp_path):
     hang.unlink()
     wait_until(lambda: ptu_header(tmp_path / "out/a.ptu")[1] > 100000, "the buffer to be written")
     assert replay(tmp_path / "out/a.ptu")["channels"][0]["photons"] > 0
+
+
+def test_a_hung_disk_does_not_hold_up_an_irf_capture(start_daemon, hang, tmp_path):
+    kept = {**DIM, "sim.law": "none", "state.dir": "state"}
+    daemon = start_daemon(kept, env=HANGING_DISK)
+    daemon.wait_status(lambda status: status["photons"] > 20000)
+    hang.touch()
+    daemon.socket.send(b"irf-capture")
+    assert daemon.socket.poll(PATIENCE_S * 1000) and daemon.socket.recv_json()["ok"]
+    assert "IRF" in wait_warning(daemon, "checkpoint-failed") and keeps_counting(daemon)
+    hang.unlink()
+    daemon.wait_status(lambda status: "checkpoint-failed" not in codes(status))
+    daemon.end(signal.SIGKILL)
+    assert start_daemon(kept).status()["channels"][0]["irf"] == "captured"
+
+
+def test_a_named_recording_takes_the_place_of_the_automatic_one(start_daemon, tmp_path):
+    daemon = start_daemon({**RECORDING, "source.speed": "max"})
+    daemon.ok("stop")
+    daemon.ok("record", name="named")
+    daemon.ok("start", photons=20000)
+    daemon.wait_state("finished")
+    assert_replay_is_live(daemon, tmp_path / "out/named.ptu")

@@ -8,7 +8,7 @@ import subprocess
 import pytest
 
 from service_support import DIM, keeps_counting, stall_thread, wait_warning
-from support import PATIENCE_S, ROOT, codes
+from support import PATIENCE_S, ROOT, codes, wait_until
 
 
 @pytest.fixture
@@ -93,3 +93,18 @@ def test_the_template_differs_only_by_its_instance():
     template = (ROOT / "systemd/tcspcd@.service").read_text()
     plain = re.sub(r" for %i| --set instrument.name=%i|-%i", "", template).replace("%i", "tcspcd")
     assert plain == (ROOT / "systemd/tcspcd.service").read_text()
+
+
+def test_a_final_result_of_older_settings_is_not_handed_out(start_daemon):
+    daemon = start_daemon({**DIM, "sim.photons": 20000, "source.speed": "max"})
+    daemon.wait_state("finished")
+
+    def change():
+        daemon.ok("set", key="fit.end_ns", value=15)
+        replies.append(daemon.request("result"))
+
+    replies = []
+    stall_thread(daemon.process.pid, "estimator", change)
+    assert not replies[0]["ok"] and replies[0]["error"]["code"] == "no-result"
+    result = wait_until(lambda: daemon.request("result").get("result"))
+    assert result["lifetime"]["end_ns"] == pytest.approx(15, abs=0.2)
