@@ -22,14 +22,15 @@ struct stream_info {
 
     /* Either records... */
     const struct record_format *records;
-    double tick_ns;         /* one count of the macro clock: T3's sync period, T2's time step */
-    double bin_ps;          /* T3: the micro-time step. T2: the step wanted, or 0 to choose one */
-    double period_ns;       /* the laser's; 0: unknown, or in T2 to be measured */
-    bool counts_pulses;     /* T3: the macro clock is the laser. T2: always true */
-    bool shared_dead_time;  /* a photon on any channel blinds them all */
-    unsigned sync_divider;  /* T2: laser pulses per sync record, at least 1 */
-    double sync_blind_ns;   /* T2: how long a sync record blinds the photon inputs */
-    uint64_t total_records; /* 0: unknown or endless */
+    double tick_ns;          /* one count of the macro clock: T3's sync period, T2's time step */
+    double bin_ps;           /* T3: the micro-time step. T2: the step wanted, or 0 to choose one */
+    double period_ns;        /* the laser's; 0: unknown, or in T2 to be measured */
+    bool counts_pulses;      /* T3: the macro clock is the laser. T2: always true */
+    bool shared_dead_time;   /* a photon on any channel blinds them all */
+    unsigned sync_divider;   /* T2: laser pulses per sync record, at least 1 */
+    double sync_blind_ns;    /* T2: how long a sync record blinds the photon inputs */
+    int64_t quiet_end_ticks; /* time that was observed after the last record */
+    uint64_t total_records;  /* 0: unknown or endless */
 
     /* ...or, when `records` is NULL, CHANNELS_MAX curves that live until the source is closed. */
     const struct curve *curves;

@@ -17,7 +17,7 @@ bool drain_source(const struct driver *driver, void *source, const struct stream
         if (progress)
             progress(context, records, info->total_records);
     }
-    ingest_finish(ingest);
+    ingest_end_stream(ingest);
     free(words);
     return status == READ_END;
 }

@@ -66,6 +66,17 @@ void ingest_finish(struct ingest *ingest)
     ingest_settle(ingest);
 }
 
+void ingest_end_stream(struct ingest *ingest)
+{
+    record_clock_idle(&ingest->counter.clock, ingest->counter.info.quiet_end_ticks);
+    ingest_finish(ingest);
+}
+
+int64_t ingest_quiet_ticks(const struct ingest *ingest)
+{
+    return ingest->counter.clock.quiet_ticks;
+}
+
 static int64_t ticks_from_now(const struct ingest *ingest, double time_s)
 {
     if (!ingest->counter.bins)

@@ -34,6 +34,10 @@ void ingest_break(struct ingest *ingest);
 void ingest_settle(struct ingest *ingest);
 /* A break after which all is settled, T2 photons that waited for their sync included. */
 void ingest_finish(struct ingest *ingest);
+/* The stream has reached its own end, which may lie after its last record. */
+void ingest_end_stream(struct ingest *ingest);
+/* How much of the time counted lies after the last record, as when a duration cut the stream. */
+int64_t ingest_quiet_ticks(const struct ingest *ingest);
 
 void ingest_clear(struct ingest *ingest);
 /* Takes over `ledger` in place of what was counted. */

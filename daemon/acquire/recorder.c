@@ -33,6 +33,7 @@ struct recorder {
     pthread_cond_t changed;
     struct chunk *first, **last;
     uint64_t queued_bytes;
+    int64_t quiet_end_ticks;
     struct stream_info *next_stream;
     bool has_records, broken, finishing;
     struct recorder_progress progress;
@@ -169,7 +170,9 @@ static void *record(void *context)
     struct recorder *recorder = context;
     struct notice error, later_error;
     bool written = write_until_finished(recorder, &error);
-    recorder_finish(recorder);
+    recorder_finish(recorder, 0);
+    written = written &&
+              ptu_writer_set_quiet_end(recorder->file.writer, recorder->quiet_end_ticks, &error);
     written &= recording_file_close(&recorder->file, written ? &error : &later_error);
     recorder->ended(recorder->context, recorder, written ? NULL : &error);
 
@@ -234,9 +237,11 @@ bool recorder_add(struct recorder *recorder, const struct block *block)
     return room;
 }
 
-void recorder_finish(struct recorder *recorder)
+void recorder_finish(struct recorder *recorder, int64_t quiet_end_ticks)
 {
     pthread_mutex_lock(&recorder->lock);
+    if (!recorder->finishing && !recorder->broken && recorder->has_records)
+        recorder->quiet_end_ticks = quiet_end_ticks;
     recorder->finishing = true;
     pthread_cond_signal(&recorder->changed);
     pthread_mutex_unlock(&recorder->lock);

@@ -36,6 +36,6 @@ void recorder_break(struct recorder *recorder, const struct stream_info *info, b
 bool recorder_has_room(struct recorder *recorder);
 /* False if there was no room. */
 bool recorder_add(struct recorder *recorder, const struct block *block);
-/* Ends the recording after what it holds. */
-void recorder_finish(struct recorder *recorder);
+/* Ends the recording after what it holds, and after that much time with no record. */
+void recorder_finish(struct recorder *recorder, int64_t quiet_end_ticks);
 void recorder_describe(struct recorder *recorder, struct recorder_progress *progress);

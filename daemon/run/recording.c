@@ -98,7 +98,7 @@ void run_finish_recording(struct run *run)
     if (!run->recorder)
         return;
     recorder_describe(run->recorder, &run->last_recording);
-    recorder_finish(run->recorder);
+    recorder_finish(run->recorder, ingest_quiet_ticks(run->ingest));
     run->recorder = NULL;
     run->checkpoint_version++;
 }

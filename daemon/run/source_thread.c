@@ -222,8 +222,10 @@ static void source_ended(struct reader *reader, enum read_status status)
     }
     run_lock(run);
     show_warnings(reader);
-    if (is_current(reader) && run->number == reader->run_number)
+    if (is_current(reader) && run->number == reader->run_number && run->phase == PHASE_ACQUIRING) {
+        ingest_end_stream(run->ingest);
         run_end(run, END_OF_DATA);
+    }
     run_unlock(run);
 }
 

@@ -31,6 +31,8 @@ static void take_recording_tag(struct ptu_header *header, const struct tag *tag)
         header->recorded.shared_dead_time = tag->integer;
     if (tag_is(tag, RECORDING_TAG_SYNC_BLIND) && is_plausible_time(tag->number))
         header->recorded.sync_blind_ns = tag->number;
+    if (tag_is(tag, RECORDING_TAG_QUIET_END) && tag->integer > 0)
+        header->recorded.quiet_end_ticks = tag->integer;
     if (tag_is(tag, RECORDING_TAG_GAPS)) {
         free(header->gaps);
         header->gaps = duplicate(tag->text, strlen(tag->text) + 1, 1);
@@ -93,6 +95,7 @@ static bool restore_recording(struct reader *reader, const struct ptu_header *he
     info->counts_pulses = header->recorded.counts_pulses;
     info->shared_dead_time = header->recorded.shared_dead_time;
     info->sync_blind_ns = header->recorded.sync_blind_ns;
+    info->quiet_end_ticks = header->recorded.quiet_end_ticks;
     return !header->gaps || restore_gaps(reader, header->gaps);
 }
 

@@ -15,4 +15,5 @@ enum {
 #define RECORDING_TAG_SHARED_DEAD_TIME "TCSPCD_SharedDeadTime"
 #define RECORDING_TAG_SYNC_BLIND "TCSPCD_SyncBlind_ns"
 /* Text of "record:lost;" entries. Some readers cannot skip a binary tag. */
+#define RECORDING_TAG_QUIET_END "TCSPCD_QuietEnd_ticks"
 #define RECORDING_TAG_GAPS "TCSPCD_Gaps"

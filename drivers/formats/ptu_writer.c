@@ -24,7 +24,7 @@ enum {
 struct ptu_writer {
     int fd;
     uint64_t records;
-    size_t header_bytes, count_at, gaps_at, gap_bytes;
+    size_t header_bytes, count_at, quiet_end_at, gaps_at, gap_bytes;
 };
 
 struct header {
@@ -132,6 +132,14 @@ static bool write_at(const struct ptu_writer *writer, const void *bytes, size_t 
     return true;
 }
 
+static bool update_tag(const struct ptu_writer *writer, size_t at, uint64_t value,
+                       struct notice *error)
+{
+    unsigned char bytes[sizeof value];
+    store_u64(bytes, value);
+    return write_at(writer, bytes, sizeof bytes, at, error);
+}
+
 struct ptu_writer *ptu_writer_create(int fd, const struct stream_info *info, struct notice *error)
 {
     struct ptu_writer *writer = allocate(1, sizeof *writer);
@@ -144,6 +152,7 @@ struct ptu_writer *ptu_writer_create(int fd, const struct stream_info *info, str
     put_measurement(header, info);
     writer->count_at = put_tag(header, "TTResult_NumberOfRecords", TAG_INTEGER, 0);
     put_recording(header, info);
+    writer->quiet_end_at = put_tag(header, RECORDING_TAG_QUIET_END, TAG_INTEGER, 0);
     writer->gaps_at = put_blank_text(header, RECORDING_TAG_GAPS, GAP_TABLE_BYTES);
     put_tag(header, "Header_End", TAG_EMPTY, 0);
     writer->fd = fd;
@@ -164,9 +173,12 @@ bool ptu_writer_append(struct ptu_writer *writer, const uint32_t *words, size_t 
     if (!write_at(writer, words, count * sizeof *words, ptu_writer_size_bytes(writer), error))
         return false;
     writer->records += count;
-    unsigned char total[8];
-    store_u64(total, writer->records);
-    return write_at(writer, total, sizeof total, writer->count_at, error);
+    return update_tag(writer, writer->count_at, writer->records, error);
+}
+
+bool ptu_writer_set_quiet_end(struct ptu_writer *writer, int64_t ticks, struct notice *error)
+{
+    return update_tag(writer, writer->quiet_end_at, (uint64_t)ticks, error);
 }
 
 bool ptu_writer_has_room_for_gap(const struct ptu_writer *writer)

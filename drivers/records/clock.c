@@ -20,6 +20,21 @@ static int64_t bounded(int64_t ticks)
     return ticks < RECORD_CLOCK_END ? ticks : RECORD_CLOCK_END;
 }
 
+void record_clock_idle(struct record_clock *clock, int64_t ticks)
+{
+    int64_t room = RECORD_CLOCK_END - clock->elapsed_ticks;
+    ticks = ticks < room ? ticks : room;
+    clock->elapsed_ticks += ticks;
+    clock->quiet_ticks += ticks;
+}
+
+static void pass_record(struct record_clock *clock, int64_t overflow_ticks, int64_t end_ticks)
+{
+    clock->overflow_ticks = overflow_ticks;
+    clock->elapsed_ticks = later(clock->elapsed_ticks, end_ticks);
+    clock->quiet_ticks = 0;
+}
+
 static int64_t after_overflows(const struct record_clock *clock, uint64_t overflows)
 {
     return bounded(clock->overflow_ticks + (int64_t)(overflows * clock->format->wrap_ticks));
@@ -52,11 +67,10 @@ static size_t advance_singly(struct record_clock *clock, const uint32_t *words, 
             after_overflows(clock, event.kind == EVENT_OVERFLOW ? event.ticks : 0);
         int64_t end_ticks = end_of(event, overflow_ticks);
         if (end_ticks > limit_ticks) {
-            clock->elapsed_ticks = later(clock->elapsed_ticks, limit_ticks);
+            record_clock_idle(clock, later(0, limit_ticks - clock->elapsed_ticks));
             break;
         }
-        clock->overflow_ticks = overflow_ticks;
-        clock->elapsed_ticks = later(clock->elapsed_ticks, end_ticks);
+        pass_record(clock, overflow_ticks, end_ticks);
         limit_photons -= event.kind == EVENT_PHOTON;
     }
     return taken;
@@ -79,8 +93,7 @@ size_t record_clock_advance(struct record_clock *clock, const uint32_t *words, s
     int64_t end_ticks = end_of(last, overflow_ticks);
     if (end_ticks <= limit_ticks && survey->photons < limit_photons &&
         last.kind != EVENT_UNDEFINED) {
-        clock->overflow_ticks = overflow_ticks;
-        clock->elapsed_ticks = later(clock->elapsed_ticks, end_ticks);
+        pass_record(clock, overflow_ticks, end_ticks);
         return count;
     }
     count = advance_singly(clock, words, count, limit_ticks, limit_photons);

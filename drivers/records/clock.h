@@ -10,6 +10,7 @@ struct record_clock {
     int64_t elapsed_ticks;
     /* Where the last overflow lies on that scale. Negative just after a break. */
     int64_t overflow_ticks;
+    int64_t quiet_ticks; /* the part of the elapsed time that lies after the last record */
     bool broken;
 };
 
@@ -19,6 +20,8 @@ struct record_clock {
 void record_clock_start(struct record_clock *clock, const struct record_format *format);
 /* The next record does not continue the last; no time passes between them. */
 void record_clock_break(struct record_clock *clock);
+/* Lets time pass with no record. */
+void record_clock_idle(struct record_clock *clock, int64_t ticks);
 
 /* Takes records from the front of `words`, at most SURVEY_WORDS_MAX, none beyond `limit_ticks`,
  * and no more than hold `limit_photons` (at least 1). Returns how many, which `survey` describes.

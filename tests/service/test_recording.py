@@ -30,12 +30,13 @@ def assert_replay_is_live(daemon, path):
 
 @pytest.mark.threaded
 @pytest.mark.parametrize("records", ["generic-t3", "picoharp-t3", "generic-t2"])
-def test_a_replay_gives_the_live_counts(start_daemon, tmp_path, records):
+@pytest.mark.parametrize("goal", [{"photons": 100000}, {"duration_s": 0.3}])
+def test_a_replay_gives_the_live_counts(start_daemon, tmp_path, records, goal):
     daemon = start_daemon({**DIM, "sim.record_format": records, "sim.channels": 2,
                            "sim.sync_divider": 256, "source.speed": "max"})
     daemon.ok("stop")
     daemon.ok("record", name="run")
-    daemon.ok("start", photons=100000)
+    daemon.ok("start", **goal)
     daemon.wait_state("finished")
     assert_replay_is_live(daemon, tmp_path / "run.ptu")
 
