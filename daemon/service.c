@@ -101,9 +101,9 @@ static void reload(struct service *service)
     if (reloaded)
         service->access->allowed = access->allowed;
     run_lock(service->run);
-    notices_remove(&service->run->warnings, "reload-failed");
+    notices_remove(&service->run->settings_warnings, "reload-failed");
     if (!reloaded) {
-        notices_add(&service->run->warnings, "reload-failed", "The old settings stay: %s",
+        notices_add(&service->run->settings_warnings, "reload-failed", "The old settings stay: %s",
                     error.text);
         run_event(service->run, "reload-failed", "The old settings stay: %s", error.text);
     }

@@ -34,6 +34,7 @@ void run_collect_warnings(struct run *run, struct notices *warnings)
     ingest_warn(run->ingest, warnings);
     notices_merge(warnings, &run->source_warnings);
     notices_merge(warnings, &run->warnings);
+    notices_merge(warnings, &run->settings_warnings);
     notices_merge(warnings, &run->file_irf_warnings);
 }
 

@@ -69,8 +69,8 @@ static void apply(struct run *run, const struct settings *wanted, struct change 
     run->estimate_version += change->estimate || change->irf_file;
     run->checkpoint_version++;
     if (change->restart_keys[0])
-        notices_add(&run->warnings, "restart-needed", "These change only at a restart: %s.",
-                    change->restart_keys);
+        notices_add(&run->settings_warnings, "restart-needed",
+                    "These change only at a restart: %s.", change->restart_keys);
     run_event(run, "settings-changed", "Changed settings: %s.",
               change->keys[0] ? change->keys : "none");
 }
@@ -87,6 +87,8 @@ bool run_reconfigure(struct run *run, struct settings *wanted, bool reread, stru
         (!change->irf_file || irf_set_load(&change->irfs, wanted, &change->irf_warnings, error));
     if (valid) {
         run_lock(run);
+        if (reread)
+            notices_remove(&run->settings_warnings, "restart-needed");
         apply(run, wanted, change);
         run_unlock(run);
     }

@@ -82,8 +82,9 @@ struct run {
     char resumed_recording[NAME_SIZE];
     struct recorder_progress last_recording;
 
-    struct notices warnings;        /* of this run */
-    struct notices source_warnings; /* the driver's */
+    struct notices warnings;          /* of this run */
+    struct notices settings_warnings; /* which outlast a run */
+    struct notices source_warnings;   /* the driver's */
     struct notices file_irf_warnings;
     struct notices announced_warnings;
     struct run_event events[RUN_EVENTS_MAX];

@@ -204,6 +204,9 @@ static enum read_status rewind_file(struct reader *reader)
         fail(&reader->report.error, "source-failed", "the file has changed between two loops");
         return READ_FAILED;
     }
+    notices_add(&reader->report.warnings, "file-looped",
+                "The file is being replayed again, so its photons count more than once and the "
+                "errors and chi-square mean little. To measure, set source.loop to false.");
     pacer_rewind(reader->pacer);
     feeder_break(&reader->run->feeder, false);
     return READ_OK;

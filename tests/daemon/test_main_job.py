@@ -83,7 +83,9 @@ def test_a_looped_file_adds_up(start_daemon, tmp_path):
     status = daemon.wait_state("finished")
     counts = daemon.ok("histogram")["counts"]
     assert counts[5] == counts[9] == status["photons"] / 2 == status["records"] / 3
-    assert status["gaps"] == 0
+    assert status["gaps"] == 0 and "file-looped" in codes(status)
+    daemon.ok("start")
+    assert "file-looped" not in codes(daemon.wait_state("finished"))
 
 
 def test_an_overrun_is_counted_told_and_kept_out_of_the_pulses(start_daemon, tmp_path):

@@ -57,6 +57,14 @@ def test_settings_go_in_and_out_as_typed(daemon):
     assert daemon.ctl("get sim.mu --json") == {"ok": True, "key": "sim.mu", "value": 0.005}
 
 
+def test_a_wait_tells_that_the_run_was_not_recorded(start_daemon, tmp_path):
+    (tmp_path / "taken").touch()
+    daemon = start_daemon({**DIM, "record.on_start": "true", "record.dir": "taken"})
+    done = run("tcspcctl", "--control", daemon.control, "--json", "start", "photons=9000", "--wait")
+    assert json.loads(done.stdout)["result"]["photons"] == 9000
+    assert "recording-failed" in done.stderr
+
+
 def test_a_wait_never_gives_the_result_of_another_run(daemon):
     waiting = subprocess.Popen([BUILD / "tcspcctl", "--control", daemon.control, "start", "--wait"],
                                stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)

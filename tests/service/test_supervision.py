@@ -70,6 +70,22 @@ def test_reload_takes_good_settings_and_keeps_the_old_over_wrong_ones(start_daem
     assert keeps_counting(daemon) and (status["run"], status["gaps"]) == (1, 0)
 
 
+def test_warnings_about_the_settings_last_as_long_as_their_cause(start_daemon, tmp_path):
+    path = tmp_path / "a.ini"
+    path.touch()
+    daemon = start_daemon(DIM, arguments=["-c", path])
+    for size, code in ("2", "restart-needed"), ("large", "reload-failed"):
+        path.write_text(f"[ring]\nsize_mib = {size}\n")
+        daemon.process.send_signal(signal.SIGHUP)
+        wait_warning(daemon, code)
+        daemon.ok("start")
+        assert code in codes(daemon.status())
+    path.write_text("")
+    daemon.process.send_signal(signal.SIGHUP)
+    status = daemon.wait_status(lambda status: "reload-failed" not in codes(status))
+    assert "restart-needed" not in codes(status)
+
+
 def test_the_journal_gets_priorities(start_daemon, tmp_path):
     as_journal = ["sh", "-c", 'JOURNAL_STREAM=$(stat -Lc %d:%i /proc/self/fd/2) exec "$@"', "sh"]
     (tmp_path / "a.ini").touch()

@@ -4,6 +4,7 @@
 
 #include "common/clock.h"
 #include "tools/ctl/format.h"
+#include "tools/ctl/print.h"
 
 static const double FIRST_POLL_S = 0.01, LAST_POLL_S = 0.25;
 
@@ -44,6 +45,8 @@ json_t *wait_for_result(struct client *client, double run, json_t *channel, stru
     json_t *status = wait_for_end(client, run, error), *reply = NULL;
     if (!status)
         return NULL;
+    /* A failed recording or a truncated file shows only here, not in the result. */
+    print_warnings(stderr, status);
     if (strcmp(text_at(status, "end_reason").text, "source-failed") == 0)
         fail(error, "source-failed", "the source failed during the run; 'status' says why");
     else
