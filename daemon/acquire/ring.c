@@ -2,9 +2,15 @@
 
 #include <semaphore.h>
 #include <stdatomic.h>
+#include <sys/mman.h>
 
 #include "common/clock.h"
 #include "common/memory.h"
+
+/* Spare buffers that keep their memory; the rest give it back once a backlog is over. */
+enum {
+    WARM_BLOCKS = 20
+};
 
 /* Lets one side sleep until the other has counted far enough. Ringing it never blocks. */
 struct bell {
@@ -19,6 +25,7 @@ struct ring {
     /* The producer reuses the buffer that came back last, which is still in the cache. */
     uint32_t **spare;
     size_t spare_count;
+    size_t cold_count; /* at the bottom of `spare`: those that take no memory */
     uint64_t reclaimed;
     _Atomic uint64_t committed, released;
     struct bell on_commit, on_release;
@@ -33,6 +40,7 @@ struct ring *ring_create(size_t blocks)
     ring->spare = allocate(blocks, sizeof *ring->spare);
     for (; ring->spare_count < blocks; ring->spare_count++)
         ring->spare[ring->spare_count] = ring->memory + ring->spare_count * BLOCK_WORDS;
+    ring->cold_count = blocks;
     sem_init(&ring->on_commit.semaphore, 0, 0);
     sem_init(&ring->on_release.semaphore, 0, 0);
     return ring;
@@ -75,6 +83,15 @@ static bool wait_for(const _Atomic uint64_t *counter, uint64_t wanted, struct be
     return *counter >= wanted;
 }
 
+static uint32_t *take_spare(struct ring *ring)
+{
+    if (ring->spare_count > ring->cold_count + WARM_BLOCKS)
+        madvise(ring->spare[ring->cold_count++], BLOCK_WORDS * sizeof(uint32_t), MADV_DONTNEED);
+    if (--ring->spare_count < ring->cold_count)
+        ring->cold_count = ring->spare_count;
+    return ring->spare[ring->spare_count];
+}
+
 struct slot *ring_reserve(struct ring *ring, size_t most)
 {
     uint64_t committed = ring->committed;
@@ -86,7 +103,7 @@ struct slot *ring_reserve(struct ring *ring, size_t most)
     if (committed - ring->reclaimed >= (most < ring->blocks ? most : ring->blocks))
         return NULL;
     struct slot *slot = &ring->slots[committed % ring->blocks];
-    uint32_t *words = slot->block.words ? slot->block.words : ring->spare[--ring->spare_count];
+    uint32_t *words = slot->block.words ? slot->block.words : take_spare(ring);
     *slot = (struct slot){.block.words = words};
     return slot;
 }
