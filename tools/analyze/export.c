@@ -3,8 +3,8 @@
 #include <errno.h>
 #include <math.h>
 #include <string.h>
-#include <sys/stat.h>
 
+#include "common/files.h"
 #include "common/memory.h"
 #include "common/utf8.h"
 #include "tools/analyze/plot.h"
@@ -64,14 +64,7 @@ static const struct {
 
 bool exporter_open(struct exporter *exporter, const char *directory, struct notice *error)
 {
-    char *path = duplicate(directory, strlen(directory) + 1, 1);
-    for (char *slash = path; *slash && (slash = strchr(slash + 1, '/'));) {
-        *slash = '\0';
-        mkdir(path, 0777); /* If this matters and fails, so does the last. */
-        *slash = '/';
-    }
-    free(path);
-    if (mkdir(directory, 0777) != 0 && errno != EEXIST)
+    if (!make_directories(directory))
         return fail(error, "export-failed", "cannot make the directory %s: %s", directory,
                     strerror(errno));
     *exporter = (struct exporter){directory, json_object()};
