@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-const char *const pileup_model_names[] = {"auto", "none", "first-photon", "dead-time", NULL};
+const char *const density_method_names[] = {"smooth", "sinc", "trig", "poly", "wavelet", NULL};
 const char *const irf_model_names[] = {"auto",        "none",          "measured", "gaussian",
                                        "exponential", "biexponential", NULL};
 
@@ -53,5 +53,5 @@ bool estimate_config_check(const struct estimate_config *config, struct notice *
         return fail(error, "bad-value", "irf.model=exponential needs irf.tau_ns.");
     if (config->irf.model == IRF_BIEXPONENTIAL && !check_biexponential(&config->irf, error))
         return false;
-    return check_fit(&config->fit, error) && photon_law_check(&config->pileup.law, error);
+    return check_fit(&config->fit, error) && pileup_config_check(&config->pileup, error);
 }

@@ -4,29 +4,15 @@
 #include "common/notice.h"
 #include "common/values.h"
 #include "daemon/estimate/density/config.h"
+#include "daemon/estimate/pileup/config.h"
 #include "daemon/estimate/response.h"
 
 enum {
     COMPONENTS_MAX = 4
 };
 
-enum pileup_model {
-    PILEUP_AUTO,
-    PILEUP_NONE,
-    PILEUP_FIRST_PHOTON,
-    PILEUP_DEAD_TIME,
-};
-
-/* As in the settings, numbered as the enums; each ends with NULL. */
-extern const char *const pileup_model_names[];
+/* As in the settings, numbered as the enum; ends with NULL. */
 extern const char *const irf_model_names[];
-
-struct pileup_config {
-    enum pileup_model model;
-    double mu;
-    double dead_time_ns;
-    struct photon_law_config law;
-};
 
 struct irf_config {
     enum irf_model model;

@@ -1,10 +1,7 @@
 #include "daemon/estimate/estimator.h"
 
 #include "daemon/estimate/fit/fit_checks.h"
-#include "daemon/estimate/pileup/rate_checks.h"
-
-/* Shares of a bin's exposure. */
-static const double EXPOSURE_CHANGE_NOTICED = 1e-4, EXPOSURE_CHANGE_LINEAR = 0.01;
+#include "daemon/estimate/pileup/stage.h"
 
 struct estimator {
     struct pileup pileup;
@@ -43,7 +40,7 @@ static void start_result(const struct snapshot *snapshot, struct result *result)
         .cycles = snapshot->pulses,
         .duration_s = snapshot->duration_s,
         .mu = NAN,
-        .pileup = {.model = PILEUP_NONE, .dead_time_ns = NAN, .reason = "No photons to correct."},
+        .pileup = pileup_report_empty(),
         .irf = {.model = IRF_NONE, .shift_ns = NAN, .fwhm_ns = NAN},
         .phasor = {NAN, NAN, NAN},
     };
@@ -65,25 +62,30 @@ static bool has_model(const struct lifetime_fit *lifetime)
     return lifetime->outcome == FIT_FOUND || lifetime->outcome == FIT_UNRESOLVED;
 }
 
-/* Under much light and a fast decay, the counts tell a measured dead time more finely than the gaps
- * did. The fit sees that to first order only, so a large change is followed by another round. */
-static void fit_with_dead_time(struct estimator *estimator, const struct fit_config *config,
+static struct fitted_decay fitted_decay(struct estimator *estimator)
+{
+    struct lifetime_fit *state = &estimator->lifetime;
+    struct fitted_decay decay = {.range = estimator->instrument.fitted};
+    if (!has_model(state))
+        return decay;
+    double *light = buffer_reserve(&estimator->light_storage, estimator->pileup.bins);
+    model_per_bin(&state->problem, &state->fit.model, decay.range, light);
+    decay.light = light;
+    decay.added_dead_bins = state->fit.model.parameters[DEAD_TIME].value;
+    decay.most_recovering = groups_most_recovering(&state->problem.groups);
+    return decay;
+}
+
+static struct fitted_decay fit(struct estimator *estimator, const struct fit_config *config,
                                bool from_arrivals, bool reselect)
 {
     struct lifetime_fit *lifetime = &estimator->lifetime;
-    struct pileup *pileup = &estimator->pileup;
-    for (int round = 0; round < 3; round++) {
-        lifetime_fit_update(lifetime, config, &estimator->instrument, pileup, from_arrivals,
-                            reselect);
-        if (!has_model(lifetime) || pileup->dead_error_bins == 0)
-            return;
-        double added_bins = lifetime->fit.model.parameters[DEAD_TIME].value;
-        double change = fabs(added_bins - pileup->added_bins) *
-                        groups_most_recovering(&lifetime->problem.groups);
-        if (change > EXPOSURE_CHANGE_NOTICED)
-            pileup_lengthen(pileup, added_bins);
-        if (change < EXPOSURE_CHANGE_LINEAR)
-            return;
+    for (int round = 0;; round++) {
+        lifetime_fit_update(lifetime, config, &estimator->instrument, &estimator->pileup,
+                            from_arrivals, reselect);
+        struct fitted_decay decay = fitted_decay(estimator);
+        if (!decay.light || !pileup_follow_fit(&estimator->pileup, &decay, round))
+            return decay;
         reselect = reselect && lifetime->fit.model.components > 1;
     }
 }
@@ -135,7 +137,8 @@ static double fitted_mu(const struct estimator *estimator, const struct snapshot
     return decay_light(model) + model->parameters[BACKGROUND].value * instrument->shape.period;
 }
 
-static void report_lifetime(struct estimator *estimator, const struct estimate_config *config,
+/* Returns whether the fit is poor. */
+static bool report_lifetime(struct estimator *estimator, const struct estimate_config *config,
                             const struct snapshot *snapshot, const struct fitted_bins *fitted,
                             struct result *result)
 {
@@ -155,29 +158,29 @@ static void report_lifetime(struct estimator *estimator, const struct estimate_c
     if (!poor)
         result->mu = fitted_mu(estimator, snapshot);
     residuals_phasor(fitted, decay_light(&state->fit.model), result);
-    check_lifetime(state, instrument, lifetime, poor, &result->warnings);
+    return poor;
 }
 
 static void report_fit(struct estimator *estimator, const struct estimate_config *config,
-                       const struct snapshot *snapshot, const struct observation *observation,
-                       struct result *result)
+                       const struct snapshot *snapshot, const struct fitted_decay *decay,
+                       struct observation *observation, struct result *result)
 {
     const struct instrument *instrument = &estimator->instrument;
     struct lifetime_fit *state = &estimator->lifetime;
-    struct fitted_bins fitted = {.observation = observation, .range = instrument->fitted};
+    struct fitted_bins fitted = {observation, decay->range, decay->light};
     result->irf.model = instrument->shape.model;
-    if (has_model(state)) {
-        double *light = buffer_reserve(&estimator->light_storage, snapshot->bins);
-        model_per_bin(&state->problem, &state->fit.model, fitted.range, light);
-        fitted.light = light;
+    if (has_model(state))
         result->irf.shift_ns = state->fit.model.parameters[SHIFT].value * snapshot->bin_ns;
-    }
     if (has_model(state) || !is_free(&instrument->log_sigma))
         result->irf.fwhm_ns = instrument_fwhm_ns(instrument, &observation->response);
     result->curves =
         residuals_curves(&fitted, (size_t)config->fit.curve_points, &estimator->curve_storage);
     if (state->outcome == FIT_FOUND)
-        report_lifetime(estimator, config, snapshot, &fitted, result);
+        observation->poor_fit = report_lifetime(estimator, config, snapshot, &fitted, result);
+    pileup_finish(&estimator->pileup, snapshot, decay, result);
+    if (state->outcome == FIT_FOUND)
+        check_lifetime(state, instrument, &result->lifetime, observation->poor_fit,
+                       &result->warnings);
     else
         explain_no_lifetime(state, instrument, &result->warnings);
 }
@@ -195,49 +198,20 @@ void estimator_update(struct estimator *estimator, const struct estimate_config 
     pileup_update(pileup, &config->pileup, snapshot, reselect, result);
     instrument_update(&estimator->instrument, config, snapshot, pileup->counts, pileup->exposure,
                       irf, &result->warnings);
-    fit_with_dead_time(estimator, &config->fit, snapshot->from_arrivals, reselect);
-    if (pileup->dead_error_bins > 0)
-        result->pileup.dead_time_ns = pileup->dead_bins * snapshot->bin_ns;
+    struct fitted_decay decay = fit(estimator, &config->fit, snapshot->from_arrivals, reselect);
     result->mu = pileup->mu;
-    check_saturation(snapshot, pileup, &result->warnings);
-    check_steadiness(snapshot, pileup, &result->warnings);
 
     struct observation observation = observe(estimator, config, snapshot);
-    report_fit(estimator, config, snapshot, &observation, result);
+    report_fit(estimator, config, snapshot, &decay, &observation, result);
     const struct lifetime *lifetime = &result->lifetime;
     if (lifetime->component_count > 0) {
         observation.mean_lifetime_ns = lifetime->mean_ns;
         observation.longest_lifetime_ns =
             lifetime->components[lifetime->component_count - 1].tau_ns;
-        observation.poor_fit = notices_find(&result->warnings, "poor-fit") != NULL;
     }
 
     enum fit_outcome outcome = estimator->lifetime.outcome;
     if (snapshot->from_arrivals || (outcome != FIT_NO_DATA && outcome != FIT_NO_DECAY))
         density_estimate(estimator->density, &config->density, &observation, reselect,
                          &result->density, &result->warnings);
-}
-
-bool irf_from_snapshot(const struct estimate_config *config, const struct snapshot *snapshot,
-                       struct irf_curve *irf, struct notice *error)
-{
-    if (snapshot->photons == 0)
-        return fail(error, "no-photons", "Channel %u has no photons with a sync to make an IRF of.",
-                    snapshot->channel);
-    /* pileup.mu describes the sample, not the IRF. */
-    struct pileup_config pileup_config = config->pileup;
-    pileup_config.mu = NAN;
-    struct pileup pileup = {0};
-    struct result result = {0};
-    pileup_update(&pileup, &pileup_config, snapshot, true, &result);
-
-    *irf = (struct irf_curve){.bins = snapshot->bins,
-                              .counts = allocate(snapshot->bins, sizeof(double)),
-                              .bin_ns = snapshot->bin_ns};
-    for (size_t k = 0; k < snapshot->bins; k++) {
-        if (pileup.counts[k] > 0)
-            irf->counts[k] = pileup.counts[k] / pileup.exposure[k] * pileup.pulses;
-    }
-    pileup_free(&pileup);
-    return true;
 }

@@ -6,6 +6,7 @@
 
 #include "common/notice.h"
 #include "daemon/estimate/density/density.h"
+#include "daemon/estimate/pileup/report.h"
 
 struct component {
     double tau_ns, tau_err_ns;
@@ -42,11 +43,7 @@ struct result {
     uint64_t cycles; /* 0: the data carry no pulse count */
     double duration_s;
     double mu;
-    struct {
-        enum pileup_model model;
-        double dead_time_ns;
-        char reason[240]; /* why this model */
-    } pileup;
+    struct pileup_report pileup;
     struct {
         enum irf_model model;
         double shift_ns, fwhm_ns;

@@ -5,7 +5,7 @@
 
 #include "common/memory.h"
 #include "common/utf8.h"
-#include "daemon/settings/option.h"
+#include "daemon/serve/pileup_json.h"
 
 json_t *number_to_json(double value)
 {
@@ -69,12 +69,6 @@ static void put(json_t *object, const char *key, double value)
     json_object_set_new(object, key, number_to_json(value));
 }
 
-/* A model is named as in the setting that chooses it. */
-static json_t *choice_to_json(const char *key, unsigned choice)
-{
-    return json_string(option_by_key(key)->choices[choice]);
-}
-
 static json_t *component_to_json(const struct component *component)
 {
     json_t *object = json_object();
@@ -126,7 +120,7 @@ static json_t *density_to_json(const struct density *density)
 {
     if (density->points == 0)
         return json_null();
-    json_t *object = json_pack("{so}", "method", choice_to_json("density.method", density->method));
+    json_t *object = json_pack("{ss}", "method", density_method_names[density->method]);
     put(object, "model", density->model);
     put(object, "t0_ns", density->t0_ns);
     put(object, "dt_ns", density->dt_ns);
@@ -136,16 +130,9 @@ static json_t *density_to_json(const struct density *density)
     return object;
 }
 
-static json_t *pileup_to_json(const struct result *result)
-{
-    return json_pack("{sososo}", "model", choice_to_json("pileup.model", result->pileup.model),
-                     "dead_time_ns", number_to_json(result->pileup.dead_time_ns), "reason",
-                     text_to_json(result->pileup.reason));
-}
-
 static json_t *irf_to_json(const struct result *result)
 {
-    json_t *object = json_pack("{so}", "model", choice_to_json("irf.model", result->irf.model));
+    json_t *object = json_pack("{ss}", "model", irf_model_names[result->irf.model]);
     put(object, "shift_ns", result->irf.shift_ns);
     put(object, "fwhm_ns", result->irf.fwhm_ns);
     return object;
@@ -172,7 +159,7 @@ json_t *result_to_json(const struct result *result)
                         result->cycles ? count_to_json(result->cycles) : json_null());
     json_object_set_new(object, "duration_s", known_to_json(result->duration_s));
     put(object, "mu", result->mu);
-    json_object_set_new(object, "pileup", pileup_to_json(result));
+    pileup_add_json(object, &result->pileup);
     json_object_set_new(object, "irf", irf_to_json(result));
     json_object_set_new(object, "lifetime", lifetime_to_json(&result->lifetime));
     json_object_set_new(object, "phasor", phasor_to_json(result));

@@ -3,9 +3,6 @@
 
 #include <stdint.h>
 
-#include "common/notice.h"
-#include "common/values.h"
-
 enum density_method {
     DENSITY_SMOOTH,
     DENSITY_SINC,
@@ -21,18 +18,6 @@ enum {
     POLY_DEGREE_MAX = 8
 };
 
-enum photon_law_kind {
-    LAW_POISSON,
-    LAW_GEOMETRIC,
-    LAW_TABLE,
-};
-
-/* The number of photons in a pulse. */
-struct photon_law_config {
-    enum photon_law_kind kind;
-    struct number_list probabilities; /* of 0, 1, 2, ... photons */
-};
-
 struct density_config {
     enum density_method method;
     int64_t points;
@@ -41,6 +26,3 @@ struct density_config {
     int64_t poly_degree, wavelet_moments;
     double dimension, cutoff_per_ns; /* a fixed model */
 };
-
-/* Refuses a table that is no law of photon numbers. */
-bool photon_law_check(const struct photon_law_config *law, struct notice *error);

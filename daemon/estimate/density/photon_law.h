@@ -4,7 +4,7 @@
 
 #include <stddef.h>
 
-#include "daemon/estimate/density/config.h"
+#include "daemon/estimate/pileup/config.h"
 
 /* The mean of N if the share `detected` of the pulses gave a photon. A table has its own mean. */
 double photon_law_mean(const struct photon_law_config *law, double detected);

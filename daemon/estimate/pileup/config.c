@@ -1,13 +1,13 @@
-#include "daemon/estimate/density/config.h"
+#include "daemon/estimate/pileup/config.h"
 
 #include <math.h>
 
-const char *const density_method_names[] = {"smooth", "sinc", "trig", "poly", "wavelet", NULL};
+const char *const pileup_model_names[] = {"auto", "none", "first-photon", "dead-time", NULL};
 
-bool photon_law_check(const struct photon_law_config *law, struct notice *error)
+bool pileup_config_check(const struct pileup_config *config, struct notice *error)
 {
-    const struct number_list *table = &law->probabilities;
-    if (law->kind != LAW_TABLE)
+    const struct number_list *table = &config->law.probabilities;
+    if (config->law.kind != LAW_TABLE)
         return true;
     if (table->count < 2 || !(table->values[1] > 0))
         return fail(error, "bad-value",

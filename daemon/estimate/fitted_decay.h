@@ -1,0 +1,12 @@
+/* What the exponential fit tells the pile-up correction. Times are in bins. */
+#pragma once
+
+#include "daemon/estimate/fit/trusted_range.h"
+
+struct fitted_decay {
+    struct range range;
+    /* Photons a pulse in each bin of the range, background included. NULL: there is no model. */
+    const double *light;
+    double added_dead_bins; /* beyond what the gaps gave */
+    double most_recovering; /* the largest share of exposure that a bin more of dead time takes */
+};
