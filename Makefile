@@ -78,7 +78,8 @@ lint-c:
 
 lint-python:
 	$(PYTHON) -m flake8 tests tools
-	$(PYTHON) -m mypy --cache-dir $(BUILD)/mypy $(filter tools/%,$(call sources,*.py))
+	$(PYTHON) -m mypy --cache-dir $(BUILD)/mypy $(filter tools/% tests/accuracy/% tests/bench/% \
+		tests/paper/% tests/soak/%,$(call sources,*.py))
 
 lint-shell:
 	shellcheck $$(grep -rlE '^#! ?/(usr/)?bin/(env )?(ba)?sh' .ci tests tools)

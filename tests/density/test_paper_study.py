@@ -7,7 +7,7 @@ import pytest
 
 from support import BUILD, ROOT, analyze
 
-sys.path.insert(0, str(ROOT / "tools/paper"))
+sys.path.insert(0, str(ROOT / "tests/paper"))
 from paper_cells import Cell, run_cell  # noqa: E402
 from paper_laws import LAWS, SHAPES, first_photons, noise_of  # noqa: E402
 from paper_printed import COLUMNS, NOISE_FREE, TABLE_1  # noqa: E402
@@ -50,7 +50,7 @@ def test_smooth_beats_sinc_on_other_shapes(shape):
 
 def test_the_twin_and_its_curves(tmp_path):
     (tmp_path / "tcspc-analyze").symlink_to(BUILD / "tcspc-analyze")
-    done = subprocess.run([sys.executable, "-B", ROOT / "tools/paper/paper.py", "--build", tmp_path,
+    done = subprocess.run([sys.executable, "-B", ROOT / "tests/paper/paper.py", "--build", tmp_path,
                            "twin"], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     assert (tmp_path / "paper/twin.png").stat().st_size > 10000

@@ -1,13 +1,10 @@
 """What the service tests share, the soak's troublemakers included."""
 import socket
 import struct
-import sys
 
-from support import ROOT, analyze, codes
-
-sys.path.append(str(ROOT))
-from tools.soak import clients  # noqa: E402,F401
-from tools.soak.daemon import descriptors, stall_thread  # noqa: E402,F401
+from soak import clients  # noqa: F401
+from soak.daemon import descriptors, stall_thread  # noqa: F401
+from support import analyze, codes
 
 QUICK_FIT = {"density.method": "trig", "fit.components": 1}
 DIM = {"sim.mu": 0.005, **QUICK_FIT}

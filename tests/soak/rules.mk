@@ -4,5 +4,5 @@ SOAK_KILLS ?= 100
 .PHONY: soak
 soak: $(BUILD)/tcspcd $(BUILD)/tcspc-analyze
 	@$(NEED) test
-	@$(PYTHON) -B -m tools.soak --build $(BUILD) --duration $(SOAK_S) --kills $(SOAK_KILLS) \
+	@PYTHONPATH=tests $(PYTHON) -B -m soak --build $(BUILD) --duration $(SOAK_S) --kills $(SOAK_KILLS) \
 		$(SOAK_FLAGS)

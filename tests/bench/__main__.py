@@ -4,7 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from ..soak.verdict import Verdict
+from soak.verdict import Verdict
 from . import kernels, whole
 
 PARTS = {"ingest": kernels.ingest, "estimator": kernels.estimator, "file": whole.file,

@@ -1,8 +1,8 @@
-BENCH_PROGRAMS := $(patsubst tools/bench/%.c,$(BUILD)/bench/%,$(wildcard tools/bench/bench_*.c))
+BENCH_PROGRAMS := $(patsubst tests/bench/%.c,$(BUILD)/bench/%,$(wildcard tests/bench/bench_*.c))
 # Built with the tests, so that they cannot rot.
 TEST_PROGRAMS += $(BENCH_PROGRAMS)
 
-$(BENCH_PROGRAMS): $(BUILD)/bench/%: $(BUILD)/obj/tools/bench/%.o $(CORE)
+$(BENCH_PROGRAMS): $(BUILD)/bench/%: $(BUILD)/obj/tests/bench/%.o $(CORE)
 	@mkdir -p $(@D)
 	@$(LINK)
 
@@ -10,4 +10,4 @@ $(BENCH_PROGRAMS): $(BUILD)/bench/%: $(BUILD)/obj/tools/bench/%.o $(CORE)
 .PHONY: bench
 bench: $(BUILD)/tcspcd $(BENCH_PROGRAMS)
 	@$(NEED) test
-	@$(PYTHON) -B -m tools.bench --build $(BUILD) $(BENCH_FLAGS)
+	@PYTHONPATH=tests $(PYTHON) -B -m bench --build $(BUILD) $(BENCH_FLAGS)

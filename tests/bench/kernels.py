@@ -3,7 +3,7 @@ import math
 import subprocess
 from pathlib import Path
 
-from ..soak.verdict import Verdict
+from soak.verdict import Verdict
 
 HARD_CASES = {"few_bins": "all photons in a few bins", "64_channels": "64 channels of 32768 bins",
               "overflows": "98 % overflows"}

@@ -13,8 +13,8 @@ from typing import Iterator
 
 import zmq
 
-from ..soak.daemon import Daemon, resident_mib
-from ..soak.verdict import Verdict
+from soak.daemon import Daemon, resident_mib
+from soak.verdict import Verdict
 
 Settings = dict[str, object]
 INTERVAL_MS = 100

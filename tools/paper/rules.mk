@@ -1,9 +1,0 @@
-TEST_PROGRAMS += $(BUILD)/paper-estimate
-
-$(BUILD)/paper-estimate: $(call objects,tools/paper/paper_estimate.c) $(CORE)
-	@$(LINK)
-
-# PAPER takes options, such as `--samples 20 shapes`; `tools/paper/paper.py --help` lists them.
-.PHONY: paper
-paper: $(BUILD)/paper-estimate $(BUILD)/tcspc-analyze
-	@$(PYTHON) -B tools/paper/paper.py --build $(BUILD) --jobs $(JOBS) $(PAPER)
