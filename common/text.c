@@ -1,12 +1,31 @@
-/* Numbers and white space. */
+/* Lists, numbers and white space. */
 #include "common/text.h"
 
+#include <assert.h>
 #include <math.h>
+#include <stdarg.h>
+#include <stdio.h>
 #include <string.h>
 
 #include "common/memory.h"
 
 static const char digits[] = "0123456789";
+
+bool text_append(char *text, size_t size, const char *separator, const char *format, ...)
+{
+    size_t used = strlen(text);
+    assert(used < size && size >= sizeof "...");
+    if (used > 0)
+        used += (size_t)snprintf(text + used, size - used, "%s", separator);
+    va_list arguments;
+    va_start(arguments, format);
+    if (used < size)
+        used += (size_t)vsnprintf(text + used, size - used, format, arguments);
+    va_end(arguments);
+    if (used >= size)
+        memcpy(text + size - sizeof "...", "...", sizeof "...");
+    return used < size;
+}
 
 size_t text_space_size(const char *text)
 {

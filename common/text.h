@@ -40,6 +40,11 @@ size_t text_scan_number(const char *text, const char *marks, double *value);
  * "1,000" are refused, as that comma may as well mark thousands. */
 bool text_to_number(const char *text, double *value);
 
+/* Adds to the text in a buffer of `size` bytes, after `separator` unless the text is empty. False
+ * if not all of it had room; the text then fills the buffer and ends in "...". */
+bool text_append(char *text, size_t size, const char *separator, const char *format, ...)
+    __attribute__((format(printf, 4, 5)));
+
 /* Cuts white space, no-break spaces included, from both ends in place. */
 char *text_trim(char *text);
 /* Bytes in the white-space character that `text` starts with; 0 if it starts with none. */

@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "common/memory.h"
+#include "common/text.h"
 
 static const char *const command_names[COMMANDS] = {
     "status", "result", "histogram", "start",  "stop",
@@ -54,8 +55,7 @@ static bool find_command(const char *word, size_t length, struct request *reques
         request->command = command;
         if (strlen(name) == length && memcmp(name, word, length) == 0)
             return true;
-        size_t used = strlen(known);
-        snprintf(known + used, sizeof known - used, "%s%s", used ? ", " : "", name);
+        text_append(known, sizeof known, ", ", "%s", name);
     }
     return fail(error, "unknown-command", "unknown command '%.*s'; the commands are %s",
                 (int)(length < 60 ? length : 60), word, known);
@@ -63,14 +63,11 @@ static bool find_command(const char *word, size_t length, struct request *reques
 
 static bool append_scalar(char text[PATH_SIZE], const json_t *value)
 {
-    size_t used = strlen(text), room = PATH_SIZE - used;
-    const char *separator = used ? ", " : "";
     const char *word =
         json_is_boolean(value) ? json_is_true(value) ? "true" : "false" : json_string_value(value);
     if (json_is_number(value))
-        return (size_t)snprintf(text + used, room, "%s%.15g", separator, json_number_value(value)) <
-               room;
-    return word && (size_t)snprintf(text + used, room, "%s%s", separator, word) < room;
+        return text_append(text, PATH_SIZE, ", ", "%.15g", json_number_value(value));
+    return word && text_append(text, PATH_SIZE, ", ", "%s", word);
 }
 
 static bool take_value(char text[PATH_SIZE], const json_t *value)
@@ -127,8 +124,7 @@ static bool take_named(const char *name, const json_t *value, struct request *re
             continue;
         if (strcmp(arguments[i].name, name) == 0)
             return json_is_null(value) || take_argument(&arguments[i], value, request, error);
-        size_t used = strlen(known);
-        snprintf(known + used, sizeof known - used, "%s%s", used ? ", " : "", arguments[i].name);
+        text_append(known, sizeof known, ", ", "%s", arguments[i].name);
     }
     return fail(error, "bad-argument", "%s has no argument '%.60s'; it takes %s",
                 command_names[request->command], name, known[0] ? known : "none");

@@ -120,19 +120,6 @@ bool option_parse(const struct option_spec *option, const char *text, struct set
     return valid;
 }
 
-static void append(char text[OPTION_TEXT_SIZE], const char *separator, const char *word)
-{
-    size_t used = strlen(text);
-    snprintf(text + used, OPTION_TEXT_SIZE - used, "%s%s", used ? separator : "", word);
-}
-
-static void append_number(char text[OPTION_TEXT_SIZE], double number)
-{
-    char digits[32];
-    snprintf(digits, sizeof digits, "%.15g", number);
-    append(text, ", ", digits);
-}
-
 void option_format(const struct option_spec *option, const struct settings *settings,
                    char text[OPTION_TEXT_SIZE])
 {
@@ -141,7 +128,7 @@ void option_format(const struct option_spec *option, const struct settings *sett
     text[0] = '\0';
     switch (option->type) {
     case OPTION_FLAG:
-        append(text, "", value.flag ? "true" : "false");
+        snprintf(text, OPTION_TEXT_SIZE, "%s", value.flag ? "true" : "false");
         break;
     case OPTION_INTEGER:
         snprintf(text, OPTION_TEXT_SIZE, "%" PRId64, value.integer);
@@ -149,30 +136,30 @@ void option_format(const struct option_spec *option, const struct settings *sett
     case OPTION_WHOLE:
     case OPTION_REAL:
         if (!isnan(value.real))
-            append_number(text, value.real);
+            text_append(text, OPTION_TEXT_SIZE, ", ", "%.15g", value.real);
         break;
     case OPTION_LIST:
         for (size_t i = 0; i < value.list.count; i++)
-            append_number(text, value.list.values[i]);
+            text_append(text, OPTION_TEXT_SIZE, ", ", "%.15g", value.list.values[i]);
         break;
     case OPTION_CHOICE:
-        append(text, "", option->choices[value.choice]);
+        snprintf(text, OPTION_TEXT_SIZE, "%s", option->choices[value.choice]);
         break;
     default:
-        append(text, "", value.text);
+        snprintf(text, OPTION_TEXT_SIZE, "%s", value.text);
     }
     if (!text[0] && option->keyword)
-        append(text, "", option->keyword);
+        snprintf(text, OPTION_TEXT_SIZE, "%s", option->keyword);
 }
 
 void option_describe(const struct option_spec *option, char text[OPTION_TEXT_SIZE])
 {
     text[0] = '\0';
     if (option->type == OPTION_FLAG) {
-        append(text, "", "true, false");
+        snprintf(text, OPTION_TEXT_SIZE, "%s", "true, false");
     } else if (option->choices) {
         for (const char *const *choice = option->choices; *choice; choice++)
-            append(text, ", ", *choice);
+            text_append(text, OPTION_TEXT_SIZE, ", ", "%s", *choice);
     } else if (option->type == OPTION_TEXT || option->type == OPTION_PATH) {
         snprintf(text, OPTION_TEXT_SIZE, "text of up to %zu bytes", value_size(option) - 1);
     } else {

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "common/memory.h"
+#include "common/text.h"
 #include "common/utf8.h"
 #include "drivers/usb/usb.h"
 
@@ -19,12 +20,6 @@ struct search {
     char absent[LIST_SIZE];  /* libraries */
     struct notice obstacle;  /* the one that the user most needs to know of */
 };
-
-static void append(char list[LIST_SIZE], const char *separator, const char *item)
-{
-    size_t used = strlen(list);
-    snprintf(list + used, LIST_SIZE - used, "%s%s", used ? separator : "", item);
-}
 
 static size_t weight(const struct notice *obstacle)
 {
@@ -58,7 +53,7 @@ static void explain_absence(struct pq_device *device)
             return;
         char id[32];
         snprintf(id, sizeof id, "USB id %04x:%04x", identity.vendor, identity.product);
-        append(places, " or ", id);
+        text_append(places, LIST_SIZE, " or ", "%s", id);
     }
     fail(&device->error, "device-missing", "No %s (%s) was found by %s. Check %s.", model->name,
          places[0] ? places : "PCIe", device->library,
@@ -70,7 +65,7 @@ static void consider(struct search *search, const struct pq_device *device)
 {
     const char *wanted = search->config->serial;
     search->free_devices++;
-    append(search->serials, ", ", device->serial);
+    text_append(search->serials, LIST_SIZE, ", ", "%s", device->serial);
     if (search->listing)
         fprintf(search->listing, "picoquant: %s, serial %s (%s, version %s)\n", device->model->name,
                 device->serial, device->library, device->version);
@@ -123,7 +118,7 @@ static void try_models(struct search *search)
         if (pq_load(&device, search->config->library))
             try_indices(search, &device);
         else if (!device.error.code[0])
-            append(search->absent, ", ", model->libraries[0]);
+            text_append(search->absent, LIST_SIZE, ", ", "%s", model->libraries[0]);
         else if (strcmp(device.error.text, search->obstacle.text) != 0)
             note(search, &device.error);
     }

@@ -4,6 +4,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "common/text.h"
 #include "common/utf8.h"
 
 enum {
@@ -38,10 +39,9 @@ static struct usb_match describe(libusb_device *device)
     unsigned bus = libusb_get_bus_number(device);
     uint8_t ports[PORT_DEPTH_MAX];
     int depth = libusb_get_port_numbers(device, ports, PORT_DEPTH_MAX);
-    int used = snprintf(match.port, sizeof match.port, "%u", bus);
+    snprintf(match.port, sizeof match.port, "%u", bus);
     for (int i = 0; i < depth; i++)
-        used += snprintf(match.port + used, sizeof match.port - (size_t)used, "%c%u", i ? '.' : '-',
-                         ports[i]);
+        text_append(match.port, sizeof match.port, i ? "." : "-", "%u", ports[i]);
     snprintf(match.node, sizeof match.node, "/dev/bus/usb/%03u/%03u", bus,
              libusb_get_device_address(device));
     return match;

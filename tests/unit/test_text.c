@@ -85,6 +85,19 @@ static void trimming(void **state)
     assert_string_equal(text_trim(text), "a\u00A0\u00E0");
 }
 
+static void a_list_that_outgrows_its_room_says_so(void **state)
+{
+    (void)state;
+    char list[10] = "";
+    assert_true(text_append(list, sizeof list, ", ", "%d", 123));
+    assert_true(text_append(list, sizeof list, ", ", "%s", "four"));
+    assert_string_equal(list, "123, four");
+    for (int again = 0; again < 2; again++) {
+        assert_false(text_append(list, sizeof list, ", ", "%d", 5));
+        assert_string_equal(list, "123, f...");
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -92,6 +105,7 @@ int main(void)
         cmocka_unit_test(what_is_no_text_is_refused),
         cmocka_unit_test(numbers),
         cmocka_unit_test(trimming),
+        cmocka_unit_test(a_list_that_outgrows_its_room_says_so),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

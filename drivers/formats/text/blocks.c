@@ -3,6 +3,7 @@
 #include <strings.h>
 
 #include "common/memory.h"
+#include "common/text.h"
 #include "drivers/formats/text/table.h"
 
 enum {
@@ -144,7 +145,8 @@ static bool refuse_blocks(const struct search *search, const char *wanted)
 {
     char list[200] = "";
     for (size_t i = 0; i < search->count; i++)
-        list_append(list, sizeof list, "%zu from line %zu", i + 1, search->blocks[i].first.number);
+        text_append(list, sizeof list, ", ", "%zu from line %zu", i + 1,
+                    search->blocks[i].first.number);
     struct reader *reader = search->table->reader;
     if (*wanted)
         return reader_refuse(reader, "no-such-column",

@@ -142,12 +142,12 @@ static bool read_statement(const char *text, struct dialect dialect, struct stat
     bool comma_parts = dialect.delimiter == ',' && (figure == text || figure[-1] != '"');
     size_t size = text_scan_number(figure, comma_parts ? "." : ".,", &statement->figure);
     struct words before = words_of(text, (size_t)(figure - text));
-    for (size_t i = 0, length = 0; i < before.count; i++) {
+    for (size_t i = 0; i < before.count; i++) {
         if (is_unit(before.items[i])) {
             memcpy(statement->unit, before.items[i], WORD_SIZE);
             statement->per_bin = names_bin(&before, i + 1);
         } else {
-            length += (size_t)snprintf(statement->key + length, WORD_SIZE, "%s", before.items[i]);
+            text_append(statement->key, sizeof statement->key, "", "%s", before.items[i]);
         }
     }
     const char *rest = figure + size;

@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "common/memory.h"
+#include "common/text.h"
 #include "drivers/formats/text/table.h"
 
 struct names {
@@ -23,8 +24,7 @@ static void split(const char *text, char delimiter, struct names *names)
     for (const char *cell; (cell = cells_next(&cells));) {
         if (delimiter == ' ' && names->count > 0 && names->count <= names->room &&
             continues_name(names->items[names->count - 1], cell)) {
-            char *name = names->items[names->count - 1];
-            snprintf(name + strlen(name), CELL_SIZE - strlen(name), " %s", cell);
+            text_append(names->items[names->count - 1], CELL_SIZE, " ", "%s", cell);
             continue;
         }
         if (names->count < names->room)

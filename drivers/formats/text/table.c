@@ -2,7 +2,6 @@
 #include "drivers/formats/text/table.h"
 
 #include <math.h>
-#include <stdarg.h>
 #include <string.h>
 #include <strings.h>
 
@@ -14,20 +13,6 @@ enum {
     TABLE_COLUMNS_MAX = 4096,
     TABLE_CELLS_MAX = 1 << 23,
 };
-
-void list_append(char *list, size_t size, const char *format, ...)
-{
-    char item[CELL_SIZE + 32];
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(item, sizeof item, format, arguments);
-    va_end(arguments);
-    size_t length = strlen(list);
-    if (length >= 3 && strcmp(list + length - 3, "...") == 0)
-        return;
-    bool fits = length + strlen(item) + strlen(", , ...") < size;
-    snprintf(list + length, size - length, "%s%s", length ? ", " : "", fits ? item : "...");
-}
 
 size_t ordinal_of(const char *text)
 {
@@ -104,7 +89,7 @@ static const struct column *refuse_columns(const struct table *table, const char
     for (size_t i = 0; i < table->block.width; i++) {
         const char *name = table->columns[i].names[0];
         if (has_counts(&table->columns[i]))
-            list_append(list, sizeof list, "%zu%s%.40s%s", i + 1, *name ? " (" : "", name,
+            text_append(list, sizeof list, ", ", "%zu%s%.40s%s", i + 1, *name ? " (" : "", name,
                         *name ? ")" : "");
     }
     const char *section = table->reader->config->section;

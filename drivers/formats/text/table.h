@@ -69,8 +69,5 @@ const struct column *table_axis_of(const struct table *table, const struct colum
 bool table_bin_width(const struct table *table, const struct column *axis,
                      const struct heading *heading, double *bin_ps);
 
-/* Adds to a list for a message, which ends in "..." once it is full. */
-void list_append(char *list, size_t size, const char *format, ...)
-    __attribute__((format(printf, 3, 4)));
 /* The number from 1 that all of `text` spells, or 0. */
 size_t ordinal_of(const char *text);
