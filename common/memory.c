@@ -5,23 +5,37 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-static void *checked(void *memory, size_t count, size_t size)
+static _Thread_local struct memory_guard *latest_guard;
+
+struct memory_guard *memory_guard_enter(struct memory_guard *guard)
 {
-    if (!memory) {
-        fprintf(stderr, "out of memory: %zu items of %zu bytes\n", count, size);
-        _exit(EXIT_FAILURE);
-    }
-    return memory;
+    guard->outer = latest_guard;
+    return latest_guard = guard;
+}
+
+void memory_guard_leave(struct memory_guard *guard)
+{
+    latest_guard = guard->outer;
+}
+
+void *allocated(void *memory)
+{
+    if (memory)
+        return memory;
+    if (latest_guard)
+        longjmp(latest_guard->resume, 1);
+    fputs("out of memory\n", stderr);
+    _exit(EXIT_FAILURE);
 }
 
 void *allocate(size_t count, size_t size)
 {
-    return checked(calloc(count ? count : 1, size), count, size);
+    return allocated(calloc(count ? count : 1, size));
 }
 
 void *reallocate(void *items, size_t old_count, size_t count, size_t size)
 {
-    char *grown = checked(reallocarray(items, count ? count : 1, size), count, size);
+    char *grown = allocated(reallocarray(items, count ? count : 1, size));
     if (count > old_count)
         memset(grown + old_count * size, 0, (count - old_count) * size);
     return grown;
@@ -36,7 +50,7 @@ void *duplicate(const void *items, size_t count, size_t size)
 void *allocate_pages(size_t size)
 {
     void *pages = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    return checked(pages == MAP_FAILED ? NULL : pages, 1, size);
+    return allocated(pages == MAP_FAILED ? NULL : pages);
 }
 
 void free_pages(void *pages, size_t size)

@@ -64,6 +64,7 @@ void ledger_snapshot(const struct ledger *ledger, const struct tally *tally, uns
     const struct channel_tally *counted = &tally->channels[channel];
     size_t bins = bins_to_show(axis, &counted->arrivals);
     *snapshot = (struct snapshot){
+        .key = whole_decay(channel),
         .channel = channel,
         .bins = bins,
         .counts = copy_counts(&counted->arrivals, bins),

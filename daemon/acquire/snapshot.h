@@ -1,10 +1,11 @@
-/* One channel's photons at one moment: all that the estimator sees. Plain data. */
+/* One decay's photons at one moment: all that the estimator sees. Plain data. */
 #pragma once
 
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
+#include "common/decay.h"
 #include "daemon/acquire/short_gaps.h"
 
 enum {
@@ -18,6 +19,7 @@ struct rate_slice {
 };
 
 struct snapshot {
+    struct decay_key key;
     unsigned channel;
     /* Bin k covers [k, k + 1) bin widths after the sync. The table reaches to the last photon,
      * and at least to the end of the period where the converter does. */
