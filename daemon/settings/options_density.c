@@ -1,8 +1,6 @@
 /* Options of the density estimators. */
 #include "daemon/settings/option.h"
 
-static const char *const photon_laws[] = {"poisson", "geometric", "table", NULL};
-
 const struct option_spec density_options[] = {
     {"density.method", "smooth", CHOICE(estimate.density.method, density_method_names),
      .help = "How the density is estimated. Only `smooth` and `sinc` remove the IRF."},
@@ -26,9 +24,5 @@ const struct option_spec density_options[] = {
     {"density.cutoff_per_ns", "auto", REAL(estimate.density.cutoff_per_ns, 1e-12, 1e6),
      .keyword = "auto",
      .help = "Fixes the cut-off m of `sinc`, which keeps angular frequencies up to pi times m."},
-    {"pileup.law", "poisson", CHOICE(estimate.pileup.law.kind, photon_laws),
-     .help = "Law of the number of photons in a pulse, under first-photon pile-up."},
-    {"pileup.probabilities", "", LIST(estimate.pileup.law.probabilities, 0, 1),
-     .help = "For `pileup.law=table`: the probabilities of 0, 1, 2, ... photons in a pulse."},
     {0},
 };

@@ -1,14 +1,7 @@
-/* Options of the pile-up correction, the IRF and the exponential fit. */
+/* Options of the IRF and the exponential fit. */
 #include "daemon/settings/option.h"
 
 const struct option_spec estimate_options[] = {
-    {"pileup.model", "auto", CHOICE(estimate.pileup.model, pileup_model_names),
-     .help = "How photons are lost; `auto` finds out from the gaps between them."},
-    {"pileup.mu", "auto", REAL(estimate.pileup.mu, 1e-12, 30), .keyword = "auto",
-     .help = "Mean photons per pulse before pile-up, for data that carry no pulse count."},
-    {"pileup.dead_time_ns", "auto", REAL(estimate.pileup.dead_time_ns, 0, 1e9), .keyword = "auto",
-     .help = "How long a photon blinds its channel; `auto` measures it."},
-
     {"irf.model", "auto", CHOICE(estimate.irf.model, irf_model_names),
      .help = "`auto` is the measured IRF if there is one, else a fitted Gaussian (none for a list "
              "of arrivals). `none` fits the tail alone."},
