@@ -16,7 +16,7 @@ SANITIZE_FLAGS := $(if $(SANITIZE),-fsanitize=$(SANITIZE) -fno-sanitize-recover=
 	-fno-omit-frame-pointer)
 COMPILE = $(CC) $(SOURCE_FLAGS) $(WARNINGS) -fno-math-errno -pthread $(SANITIZE_FLAGS) \
 	$(CPPFLAGS) $(CFLAGS)
-LDLIBS += $(shell pkg-config --libs $(LIBRARIES) 2>/dev/null) -ldl -lm
+LDLIBS += -lfftw3_threads $(shell pkg-config --libs $(LIBRARIES) 2>/dev/null) -ldl -lm
 LINK = $(CC) -pthread $(SANITIZE_FLAGS) $(CFLAGS) $(LDFLAGS) -Wl,--as-needed -o $@ $^ $(LDLIBS)
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
 
