@@ -1,4 +1,4 @@
-/* Snapshot in, result out. Use all estimators of a process from one thread at a time. */
+/* Snapshot in, result out. Estimators share nothing, so each may run in a thread of its own. */
 #pragma once
 
 #include "daemon/acquire/snapshot.h"

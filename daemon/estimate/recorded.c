@@ -4,6 +4,9 @@
 
 /* A jittering sync puts photons up to this share of the period beyond it. */
 static const double JITTER_REACH = 0.02;
+static const double BEYOND_SHARE = 0.01; /* more of the photons beyond that are no strays */
+/* A repeat of the pulse is missing if it has under this share, by this many standard deviations. */
+static const double MISSING_SHARE = 1.0 / 3, MISSING_SIGNIFICANCE = 6;
 
 static double counts_between(const struct running_sums *sums, double from, double to)
 {
@@ -56,7 +59,8 @@ static bool pulse_is_missing(const struct running_sums *sums, const struct recor
     double there = counts_between(sums, from + step, from + step + width);
     double beyond = step > 0 ? counts_between(sums, from + step, INFINITY)
                              : counts_between(sums, 0, from + step + width);
-    return beyond > 0 && there < here / 3 && here - there > 6 * sqrt(here + there);
+    return beyond > 0 && there < MISSING_SHARE * here &&
+           here - there > MISSING_SIGNIFICANCE * sqrt(here + there);
 }
 
 /* Converters are least even at their ends, so whole periods are taken from further in, as far as
@@ -78,7 +82,7 @@ struct recorded recorded_of(const struct snapshot *snapshot, const struct runnin
     if (period >= 1 && snapshot->pulses > 0) {
         range = within_period(sums, period);
         mismatch = counts_between(sums, ceil(period * (1 + JITTER_REACH)) + 4, INFINITY) >
-                   0.01 * (double)snapshot->photons;
+                   BEYOND_SHARE * (double)snapshot->photons;
     }
     if (!snapshot->from_arrivals)
         range = trusted_range(sums, range);

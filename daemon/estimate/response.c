@@ -3,8 +3,8 @@
 #include <complex.h>
 #include <math.h>
 
-static const double GAUSSIAN_REACH = 7.2;   /* standard deviations */
-static const double EXPONENTIAL_REACH = 28; /* means */
+/* In standard deviations and in means: beyond lies 1e-12 of the probability. */
+static const double GAUSSIAN_REACH = 7.2, EXPONENTIAL_REACH = 28;
 
 /* The mass of a measured response up to `t_ns`, without the delay. `bin` and `sum` carry the
  * running sum from one call to the next, whose time must not be earlier. */

@@ -51,6 +51,17 @@ def test_a_lifetime_with_a_doubt(settings, code):
     assert result["lifetime"] is not None and code in codes(result)
 
 
+def test_a_poor_fits_errors_are_widened(tmp_path):
+    shares = light(gaussian(4, 0.1), {2: 1}, BINS, BIN_NS)
+    uneven = shares * (1 + 0.2 * np.sin(np.arange(BINS) / 5))
+    even, poor = (fit(tmp_path, draw(each, 1e6, 1, 0.02), BIN_NS, {"fit.components": 1})["lifetime"]
+                  for each in (shares, uneven))
+    assert even["mean_err_ns"] == pytest.approx(2 / 1e6**0.5, rel=0.3)
+    for key in ("mean_err_ns", "amplitude_mean_err_ns"):
+        assert poor[key] > 3 * even[key]
+    assert poor["components"][0]["tau_err_ns"] > 3 * even["components"][0]["tau_err_ns"]
+
+
 def test_flat_light_through_an_uneven_converter_is_no_decay(tmp_path):
     ripple = 1 + 0.02 * np.sin(np.arange(BINS) / 9)
     result = fit(tmp_path, draw(ripple / BINS, 1e7, 2), BIN_NS)

@@ -5,7 +5,7 @@ import pytest
 
 from support import BUILD, ROOT
 
-THREADED = {"test_ring"}
+THREADED = {"test_ring", "test_estimator_threads"}
 NAMES = sorted(path.stem for path in (ROOT / "tests/unit").glob("test_*.c"))
 
 

@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "common/memory.h"
-#include "daemon/estimate/density/vectors.h"
+#include "daemon/estimate/vectors.h"
 
 enum {
     GAUSSIAN_CELLS = 512,

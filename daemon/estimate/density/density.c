@@ -10,7 +10,7 @@
 
 /* The grid of `smooth` ends where this share of the mean lifetime is left. */
 static const double MEAN_LEFT_OUT = 1e-3;
-static const double DECAY_REACH = 16; /* lifetimes */
+static const double DECAY_REACH = 16; /* lifetimes; 1e-7 of a decay is left */
 /* Bounds the work that `density.end_ns` can ask of a projection. */
 static const double PROJECTION_BINS_MAX = 1 << 20;
 
@@ -33,7 +33,7 @@ void density_estimator_destroy(struct density_estimator *estimator)
 {
     if (!estimator)
         return;
-    smooth_destroy(estimator->smooth);
+    free(estimator->smooth);
     buffer_free(&estimator->values);
     free(estimator);
 }

@@ -6,19 +6,18 @@
 #include "daemon/estimate/density/outlines.h"
 
 enum {
-    STEPS_MAX = 30,
-    FALLS_MAX = 3, /* of the evidence in a row end a search */
-    PAIRS_FITTED = 3,
+    STEPS_MAX = 30,   /* a fit that needs more has lost to the others */
+    FALLS_MAX = 3,    /* of the evidence in a row end a search */
+    PAIRS_FITTED = 3, /* each costs about a millisecond */
 };
 /* In the finest detail. A smaller offset would let a power of t grow into a spike unseen. */
 static const double OFFSET_MIN = 0.1;
-static const double SMOOTHING_STEP = 10;
-static const double SMOOTHING_MIN = 1e-8;
+static const double SMOOTHING_STEP = 10;  /* the evidence is flat within that factor */
+static const double SMOOTHING_MIN = 1e-8; /* no penalty to speak of */
 /* These three are in units of log evidence. A plain fit stands for all very stiff ones. */
-static const double TOLERANCE = 0.1;
-static const double PLAIN_BONUS = 1;
-static const double BENDING_MIN = 0.5;
-static const double WEIGHT_MIN = 0.01; /* beside the best member's */
+static const double TOLERANCE = 0.1, PLAIN_BONUS = 1, BENDING_MIN = 0.5;
+static const double FALL_MIN = 2; /* a smaller dip of the log evidence may lead to a higher peak */
+static const double WEIGHT_MIN = 0.01; /* beside the best member's; less does not show */
 
 static const struct {
     double offset; /* in time scales */
@@ -56,7 +55,7 @@ static const struct recipe PAIRS[] = {
 };
 
 static const struct recipe EXCESS = {2, {FAMILY_POWER, FAMILY_HUMP}, {true, true}};
-static const double EXCESS_MIN = 4; /* standard deviations */
+static const double EXCESS_MIN = 4; /* standard deviations; the best of 200 nodes is taken */
 
 struct search {
     struct ensemble *ensemble;
@@ -123,7 +122,7 @@ static void loosen(const struct search *search, struct scored_model fit)
         double before = fit.evidence;
         fit_and_admit(search, &fit, 0);
         peak = fmax(peak, fit.evidence);
-        falls = fit.evidence < before && fit.evidence < peak - 2 ? falls + 1 : 0;
+        falls = fit.evidence < before && fit.evidence < peak - FALL_MIN ? falls + 1 : 0;
     }
 }
 
@@ -209,7 +208,7 @@ static void weigh(struct ensemble *ensemble)
         ensemble->weights[m] /= sum;
 }
 
-static void build_splines(struct ensemble *ensemble, const struct problem *problem,
+static bool build_splines(struct ensemble *ensemble, const struct problem *problem,
                           const struct spacing *knots, double scale_ns)
 {
     for (size_t f = 0; f < FAMILIES; f++) {
@@ -217,19 +216,22 @@ static void build_splines(struct ensemble *ensemble, const struct problem *probl
         spacing.offset_ns = fmax(LAYOUTS[f].offset * scale_ns, OFFSET_MIN * problem->finest_ns);
         spacing.log_share = LAYOUTS[f].log_share;
         spacing.photon_share = LAYOUTS[f].photon_share;
-        spline_build(&ensemble->splines[f], &spacing, LAYOUTS[f].size, LAYOUTS[f].locality,
-                     problem->blur.t_ns);
+        if (!spline_build(&ensemble->splines[f], &spacing, LAYOUTS[f].size, LAYOUTS[f].locality,
+                          problem->blur.t_ns))
+            return false;
     }
+    return true;
 }
 
 void ensemble_select(struct ensemble *ensemble, const struct problem *problem,
                      const struct spacing *knots, double scale_ns, struct scoring *scoring)
 {
-    build_splines(ensemble, problem, knots, scale_ns);
+    ensemble->count = 0;
+    if (!build_splines(ensemble, problem, knots, scale_ns))
+        return;
     struct search search = {ensemble, problem, scoring, 1};
     for (size_t i = 0; i < problem->groups.count; i++)
         search.photons += problem->groups.counts[i];
-    ensemble->count = 0;
     struct scored_model best_plain = {.evidence = -INFINITY};
     for (size_t r = 0; r < LENGTH(SINGLES); r++) {
         struct outline outlines[TERMS_MAX];

@@ -13,9 +13,15 @@ size_t fourier_size(size_t at_least)
     return (at_least + unit - 1) / unit * unit;
 }
 
+/* FFTW's own lock also guards against the other users of FFTW in a host program. */
+__attribute__((constructor)) static void guard_planner(void)
+{
+    fftw_make_planner_thread_safe();
+}
+
 static void run_once(fftw_plan plan)
 {
-    fftw_execute(plan);
+    fftw_execute(allocated(plan));
     fftw_destroy_plan(plan);
 }
 
@@ -48,13 +54,11 @@ void fourier_series(const double complex *terms, size_t count, double first, dou
         filter[k] = conj(chirp[k]);
 
     int length = (int)size;
-    fftw_plan both = fftw_plan_many_dft(1, &length, 2, signal, NULL, 1, length, signal, NULL, 1,
-                                        length, FFTW_FORWARD, FFTW_ESTIMATE);
-    fftw_plan back = fftw_plan_dft_1d(length, signal, signal, FFTW_BACKWARD, FFTW_ESTIMATE);
-    run_once(both);
+    run_once(fftw_plan_many_dft(1, &length, 2, signal, NULL, 1, length, signal, NULL, 1, length,
+                                FFTW_FORWARD, FFTW_ESTIMATE));
     for (size_t k = 0; k < size; k++)
         signal[k] *= filter[k];
-    run_once(back);
+    run_once(fftw_plan_dft_1d(length, signal, signal, FFTW_BACKWARD, FFTW_ESTIMATE));
     for (size_t k = 0; k < points; k++)
         values[k] = creal(signal[k] * chirp[k]) / (double)size;
     free(signal);

@@ -9,7 +9,8 @@ enum {
 
 /* No converter is more even than this. */
 static const double RELATIVE_ERROR_MIN = 1e-3;
-static const double CURVATURE_ERROR = 0.1;
+static const double CURVATURE_ERROR = 0.1; /* of the curvature is missed between nodes */
+static const double LARGE_COUNTS = 100;    /* with fewer, counting noise hides that */
 
 static void add_edge(struct merged *groups, double bin, size_t end_bin)
 {
@@ -79,8 +80,9 @@ static void discount_large_counts(struct merged *groups)
 {
     double weights[MERGED_MAX];
     for (size_t i = 0; i < groups->count; i++) {
-        double error =
-            groups->counts[i] > 100 ? fmin(0.1, CURVATURE_ERROR * curvature(groups, i)) : 0;
+        double error = groups->counts[i] > LARGE_COUNTS
+                           ? fmin(0.1, CURVATURE_ERROR * curvature(groups, i))
+                           : 0;
         weights[i] = 1 / (1 + groups->counts[i] * pow(RELATIVE_ERROR_MIN + error, 2));
     }
     for (size_t i = 0; i < groups->count; i++) {

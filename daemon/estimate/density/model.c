@@ -7,9 +7,9 @@
  * power, in the units that its start gives them. */
 static const double INSTRUMENT_SPREAD[PARAMETER_TERMS] = {2, 1, 1};
 static const double TERM_SPREAD = 3;
-static const double HELD_WEIGHT = 1e20;
-static const double TAIL_STIFFNESS = 100;
-static const double LOG_LIMIT = 100; /* keeps clear of overflow, and of slow denormals */
+static const double HELD_WEIGHT = 1e20;   /* a prior that no data move */
+static const double TAIL_STIFFNESS = 100; /* holds the last slope to a tenth */
+static const double LOG_LIMIT = 100;      /* keeps clear of overflow, and of slow denormals */
 
 static double bounded_exp(double x)
 {

@@ -4,7 +4,7 @@
 
 #include "daemon/estimate/density/spline.h"
 #include "daemon/estimate/density/symmetric.h"
-#include "daemon/estimate/density/vectors.h"
+#include "daemon/estimate/vectors.h"
 
 enum {
     TERMS_MAX = 2

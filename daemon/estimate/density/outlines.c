@@ -5,8 +5,8 @@
 #include "common/memory.h"
 
 enum {
-    TRIAL_ROUNDS = 3,
-    FINAL_ROUNDS = 12,
+    TRIAL_ROUNDS = 3,  /* enough to rank the starts */
+    FINAL_ROUNDS = 12, /* enough to start a fit from */
 };
 
 /* The second outline starts as the photons between these quantiles. */

@@ -4,14 +4,14 @@
 
 #include "common/memory.h"
 #include "daemon/estimate/density/photon_law.h"
-#include "daemon/estimate/density/tally.h"
+#include "daemon/estimate/stretch.h"
 
 enum {
-    BACKGROUND_CHUNKS = 16,
+    BACKGROUND_CHUNKS = 16,  /* so that one lies where the decay is lowest */
     BINS_ALWAYS_KEPT = 8192, /* a long extrapolation merges bins beyond this */
 };
-static const double TAIL_LIFETIMES = 10;  /* how far the tail is extrapolated */
-static const double TAIL_WINDOWS_MAX = 8; /* its longest lifetime */
+static const double TAIL_LIFETIMES = 10;  /* extrapolated that far, 5e-5 of it is left */
+static const double TAIL_WINDOWS_MAX = 8; /* a longer lifetime is as good as flat */
 
 /* The trusted bins in order of their time since the pulse's onset. */
 struct window {
@@ -63,9 +63,9 @@ static struct window window_gather(const struct observation *o, const double *ex
     return w;
 }
 
-static struct tally tally(const struct window *w, size_t from, size_t to)
+static struct stretch stretch(const struct window *w, size_t from, size_t to)
 {
-    return tally_of(w->counts, w->exposure, from, to < w->bins ? to : w->bins);
+    return stretch_of(w->counts, w->exposure, from, to < w->bins ? to : w->bins);
 }
 
 /* A fit of the wrong shape can put the background above the data. */
@@ -73,7 +73,7 @@ static double allowed_background(const struct window *w, double background)
 {
     size_t chunk = w->bins / BACKGROUND_CHUNKS + 1;
     for (size_t from = 0; from < w->bins; from += chunk) {
-        struct tally sum = tally(w, from, from + chunk);
+        struct stretch sum = stretch(w, from, from + chunk);
         double expected = background * sum.exposure;
         if (expected - sum.counts > SIGNIFICANT * sqrt(expected))
             background = sum.counts / sum.exposure;
@@ -86,9 +86,9 @@ static size_t decay_extent(const struct window *w, double background)
 {
     size_t extent = 0;
     for (size_t from = 0, to = 1; from < w->end; from = to, to += to / 4 + 1)
-        if (tally_stands_out(tally(w, from, to), background))
+        if (stretch_stands_out(stretch(w, from, to), background))
             extent = to + to / 2;
-    if (extent == 0 && tally_stands_out(tally(w, 0, w->end), background))
+    if (extent == 0 && stretch_stands_out(stretch(w, 0, w->end), background))
         extent = w->end;
     return extent == 0 || extent < w->end ? extent : w->bins;
 }
@@ -110,10 +110,10 @@ static struct tail tail_fit(const struct window *w, const struct sample *sample,
                             double longest_bins)
 {
     size_t span = (w->end - w->begin) / 5;
-    struct tally late = tally(w, w->end - span, w->end);
+    struct stretch late = stretch(w, w->end - span, w->end);
     double late_rate = mean_of(sample->mass + w->end - span, span);
     struct tail tail = {0, longest_bins};
-    if (!tally_stands_out(late, sample->background) || !(late_rate > 0))
+    if (!stretch_stands_out(late, sample->background) || !(late_rate > 0))
         return tail;
     double fall = log(mean_of(sample->mass + w->end - 2 * span, span) / late_rate);
     double fall_error = M_SQRT2 * sqrt(late.counts) / (late.exposure * late_rate);

@@ -4,7 +4,7 @@
 #include <string.h>
 
 enum {
-    SHORTENINGS_MAX = 12
+    SHORTENINGS_MAX = 12 /* by then a step is 1e-5 of Newton's */
 };
 static const double STRAY_COUNTS = 1e-4; /* per group, so that no photon is impossible */
 

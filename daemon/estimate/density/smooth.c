@@ -6,18 +6,19 @@
 #include "common/memory.h"
 #include "daemon/estimate/density/ensemble.h"
 
+/* These bound the time of an update and of a selection; a sound fit needs half as many. */
 enum {
     UPDATE_STEPS_MAX = 12,
     REFIT_STEPS_MAX = 10,
     DELAY_MOVES_MAX = 8,
     SELECTIONS_MAX = 3,
 };
-static const double TAIL_REACH = 9;         /* in the slowest lifetime allowed */
-static const double NODE_OFFSET = 2e-3;     /* in the time scale */
-static const double RESPONSE_UNIT = 0.3;    /* a delay in widths, or a width's log */
-static const double DELAY_MOVE_MAX = 3;     /* in that unit */
-static const double DELAY_GAIN_MIN = 12;    /* in deviance */
-static const double NO_DELAY_BONUS = 2;     /* in log evidence */
+static const double TAIL_REACH = 9;         /* in the slowest lifetime allowed; 1e-4 is left */
+static const double NODE_OFFSET = 2e-3;     /* in the time scale; nodes are even before it */
+static const double RESPONSE_UNIT = 0.3;    /* a delay in widths, or a width's log: about linear */
+static const double DELAY_MOVE_MAX = 3;     /* in that unit; beyond it the blur is built anew */
+static const double DELAY_GAIN_MIN = 12;    /* in deviance; chance gives less */
+static const double NO_DELAY_BONUS = 2;     /* in log evidence; one parameter fewer */
 static const double BAND_DEVIATIONS = 1.96; /* 95 % */
 
 struct smooth {
@@ -31,11 +32,6 @@ struct smooth {
 struct smooth *smooth_create(void)
 {
     return allocate(1, sizeof(struct smooth));
-}
-
-void smooth_destroy(struct smooth *smooth)
-{
-    free(smooth);
 }
 
 /* The mean lifetime, or the shortest that the data could show. */

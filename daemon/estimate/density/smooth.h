@@ -6,8 +6,8 @@
 
 struct smooth;
 
+/* The caller frees it. */
 struct smooth *smooth_create(void);
-void smooth_destroy(struct smooth *smooth);
 
 /* Chooses the models for this observation, of which `sample` was prepared. Returns whether it
  * dropped a notable delay that the exponential fit had found. */

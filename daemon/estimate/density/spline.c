@@ -3,6 +3,8 @@
 #include <gsl/gsl_bspline.h>
 #include <math.h>
 
+#include "common/memory.h"
+
 static void penalty_fill(struct spline *spline, gsl_bspline_workspace *basis, double range,
                          double locality)
 {
@@ -19,7 +21,7 @@ static void penalty_fill(struct spline *spline, gsl_bspline_workspace *basis, do
     }
 }
 
-void spline_build(struct spline *spline, const struct spacing *spacing, size_t size,
+bool spline_build(struct spline *spline, const struct spacing *spacing, size_t size,
                   double locality, const double *nodes_ns)
 {
     size_t knot_count = size + 2 - SPLINE_ORDER;
@@ -28,19 +30,19 @@ void spline_build(struct spline *spline, const struct spacing *spacing, size_t s
     for (size_t j = 0; j < knot_count; j++)
         knots[j] = log1p(knots[j] / spacing->offset_ns);
     double range = knots[knot_count - 1];
-    gsl_bspline_workspace *basis = gsl_bspline_alloc(SPLINE_ORDER, knot_count);
+    gsl_bspline_workspace *basis = allocated(gsl_bspline_alloc(SPLINE_ORDER, knot_count));
     gsl_vector_view knot_view = gsl_vector_view_array(knots, knot_count);
-    gsl_bspline_knots(&knot_view.vector, basis);
+    int failed = gsl_bspline_knots(&knot_view.vector, basis);
     spline->size = size;
     spline->offset_ns = spacing->offset_ns;
     penalty_fill(spline, basis, range, locality);
 
-    for (size_t k = 0; k < NODES; k++) {
+    for (size_t k = 0; k < NODES && !failed; k++) {
         double *value = spline->value[k];
         gsl_vector_view view = gsl_vector_view_array(value, SPLINE_ORDER);
         size_t last = 0;
         double x = fmin(range, log1p(nodes_ns[k] / spacing->offset_ns));
-        gsl_bspline_eval_nonzero(x, &view.vector, &spline->first[k], &last, basis);
+        failed = gsl_bspline_eval_nonzero(x, &view.vector, &spline->first[k], &last, basis);
         double beyond =
             fmax(0, nodes_ns[k] - spacing->end_ns) / (spacing->end_ns + spacing->offset_ns);
         spline->x[k] = x + beyond;
@@ -48,4 +50,5 @@ void spline_build(struct spline *spline, const struct spacing *spacing, size_t s
         value[SPLINE_ORDER - 2] -= beyond * spline->per_gap[size - 2];
     }
     gsl_bspline_free(basis);
+    return !failed;
 }

@@ -22,6 +22,6 @@ struct spline {
 };
 
 /* `spacing` places the knots and gives the offset. `locality` runs from 0, the same stiffness all
- * along x, to 1, the same from each knot to the next. */
-void spline_build(struct spline *spline, const struct spacing *spacing, size_t size,
+ * along x, to 1, the same from each knot to the next. False if the knots are unusable. */
+bool spline_build(struct spline *spline, const struct spacing *spacing, size_t size,
                   double locality, const double *nodes_ns);

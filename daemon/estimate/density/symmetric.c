@@ -3,7 +3,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "daemon/estimate/density/vectors.h"
+#include "daemon/estimate/vectors.h"
 
 /* Lifts the diagonal just above the rounding error of a nearly singular matrix. */
 static const double RIDGE = 1e-13;

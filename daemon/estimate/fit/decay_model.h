@@ -40,6 +40,11 @@ static inline size_t parameter_count(const struct decay_model *model)
     return light_index(model->components);
 }
 
+static inline struct parameter fixed_at(double value)
+{
+    return (struct parameter){value, value, value};
+}
+
 static inline bool is_free(const struct parameter *parameter)
 {
     return parameter->low < parameter->high;

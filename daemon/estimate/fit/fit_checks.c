@@ -1,10 +1,10 @@
 #include "daemon/estimate/fit/fit_checks.h"
 
-static const double FEW_PHOTONS = 1000;
-static const double POOR_CHI2 = 1.25;
+static const double FEW_PHOTONS = 1000; /* give a lifetime to 3 % */
+static const double POOR_CHI2 = 1.25;   /* a good converter's ripple stays below */
 /* Deviance for each photon: residuals of about 4 % of the signal. */
 static const double POOR_MISFIT = 2e-3;
-static const double SIGNIFICANCE = 5;
+static const double SIGNIFICANCE = 5; /* a live run asks thousands of times */
 /* Of the mean lifetime; the full width is then 0.8 of it. */
 static const double WIDE_SIGMA = 1.0 / 3;
 /* A lifetime is long if this share of its light is still to come when the next pulse does. */

@@ -5,12 +5,7 @@
 #include "daemon/estimate/recorded.h"
 
 static const double FWHM_PER_SIGMA = 2.3548200450309493;
-static const double NARROWEST_SIGMA = 1e-3; /* bins */
-
-static struct parameter fixed_at(double value)
-{
-    return (struct parameter){value, value, value};
-}
+static const double NARROWEST_SIGMA = 1e-3; /* bins; stands for a sharp pulse */
 
 static enum irf_model choose_irf(struct instrument *instrument, const struct irf_config *config,
                                  const struct snapshot *snapshot, const struct irf_curve *irf,

@@ -2,7 +2,8 @@
 
 #include <math.h>
 
-static const double GAUSSIAN_REACH = 7.5; /* standard deviations */
+static const double GAUSSIAN_REACH = 7.5; /* standard deviations; beyond lies under 1e-13 */
+static const double FLAT_SIGMA = 2; /* in periods: a wider Gaussian, repeated, is no flatter */
 /* The formula for an exponential IRF divides by the difference of the two rates. */
 static const double RATES_APART = 1e-4;
 
@@ -41,6 +42,8 @@ static void prepare_measured(struct kernel *kernel, struct buffer *storage)
 struct kernel kernel_of(const struct irf_shape *shape, double tau, double shift, double sigma,
                         struct buffer *storage)
 {
+    if (shape->period > 0)
+        sigma = fmin(sigma, FLAT_SIGMA * shape->period);
     struct kernel kernel = {.shape = shape,
                             .rate = 1 / tau,
                             .shift = shift,

@@ -2,7 +2,8 @@
 
 #include "daemon/estimate/fit/irf_noise.h"
 
-static const double PHOTONS_MIN = 30;
+static const double PHOTONS_MIN = 30;   /* fewer cannot be told from flat light */
+static const double HIDDEN_ERROR = 0.1; /* a decay within the IRF must be known better than this */
 
 static struct selection_rules rules_of(const struct fit_config *config,
                                        const struct instrument *instrument, bool from_arrivals)
@@ -39,11 +40,6 @@ static double pose_problem(struct fit_problem *problem, const struct instrument 
     return groups_photons(groups);
 }
 
-static void hold(struct parameter *parameter, double value)
-{
-    *parameter = (struct parameter){value, value, value};
-}
-
 /* A tail says nothing of the IRF, so that comes from a fit of the whole range. */
 static void fit_irf_beforehand(struct lifetime_fit *state, const struct selection_rules *rules,
                                const struct instrument *instrument, const struct pileup *pileup)
@@ -53,8 +49,8 @@ static void fit_irf_beforehand(struct lifetime_fit *state, const struct selectio
     if (pose_problem(&state->problem, instrument, pileup, instrument->trusted, false) > 0)
         selection_fit(&state->problem, &any, &whole);
     const struct decay_model *source = whole.converged ? &whole.model : &state->fit.model;
-    hold(&state->fit.model.parameters[SHIFT], source->parameters[SHIFT].value);
-    hold(&state->fit.model.parameters[LOG_SIGMA], source->parameters[LOG_SIGMA].value);
+    state->fit.model.parameters[SHIFT] = fixed_at(source->parameters[SHIFT].value);
+    state->fit.model.parameters[LOG_SIGMA] = fixed_at(source->parameters[LOG_SIGMA].value);
 }
 
 /* A pulse far wider than its decay is as well a wider pulse with none. */
@@ -63,7 +59,7 @@ static bool hides_in_irf(const struct fit *fit)
     const struct parameter *log_sigma = &fit->model.parameters[LOG_SIGMA];
     double mean = mean_tau(&fit->model);
     return is_free(log_sigma) && mean < exp(log_sigma->value) / 2 &&
-           mean_tau_error(fit) > 0.1 * mean;
+           mean_tau_error(fit) > HIDDEN_ERROR * mean;
 }
 
 static enum fit_outcome judge(const struct fit_problem *problem, const struct fit *fit)

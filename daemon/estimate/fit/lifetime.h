@@ -25,6 +25,11 @@ struct lifetime_fit {
     struct fit_problem problem;
 };
 
+static inline bool has_model(const struct lifetime_fit *lifetime)
+{
+    return lifetime->outcome == FIT_FOUND || lifetime->outcome == FIT_UNRESOLVED;
+}
+
 void lifetime_fit_update(struct lifetime_fit *state, const struct fit_config *config,
                          const struct instrument *instrument, const struct pileup *pileup,
                          bool from_arrivals, bool reselect);

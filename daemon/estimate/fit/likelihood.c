@@ -1,11 +1,14 @@
 /* Fisher scoring with Marquardt's damping, within the parameters' bounds. */
 #include "daemon/estimate/fit/likelihood.h"
 
+#include <gsl/gsl_linalg.h>
 #include <math.h>
 #include <string.h>
 
+#include "daemon/estimate/vectors.h"
+
 enum {
-    ITERATIONS_MAX = 200
+    ITERATIONS_MAX = 200 /* ten times what a sound model takes */
 };
 
 /* Expected counts never fall below this, so that one stray photon has a finite cost. Negative ones
@@ -45,15 +48,6 @@ double likelihood_weight(double exposure, double light)
 {
     double expected = exposure * light;
     return exposure * exposure / (expected > LEAST_VARIANCE ? expected : LEAST_VARIANCE);
-}
-
-static double dot(const double *a, const double *b, size_t count)
-{
-    double sum = 0;
-#pragma omp simd reduction(+ : sum)
-    for (size_t i = 0; i < count; i++)
-        sum += a[i] * b[i];
-    return sum;
 }
 
 static bool is_logarithm(size_t index)
@@ -103,36 +97,25 @@ static void measure_slope(const struct fit_problem *problem, const struct decay_
     }
 }
 
-/* Cholesky's factor of the information, with the rows that are `held` made trivial. GSL's would
- * end the program on a matrix that is not positive. */
+/* Cholesky's factor of the information, with the rows that are `held` made trivial. */
 static bool factorise(const struct slope *slope, const bool *held, double damping, matrix factor)
 {
-    for (size_t p = 0; p < slope->size; p++) {
-        for (size_t q = 0; q <= p; q++) {
-            double entry = held[p] || held[q] ? p == q : slope->information[p][q];
-            entry *= p == q ? 1 + damping : 1;
-            for (size_t k = 0; k < q; k++)
-                entry -= factor[p][k] * factor[q][k];
-            if (p == q && !(entry > 0))
-                return false;
-            factor[p][q] = p == q ? sqrt(entry) : entry / factor[q][q];
-        }
+    size_t size = slope->size;
+    for (size_t p = 0; p < size; p++) {
+        for (size_t q = 0; q <= p; q++)
+            factor[p][q] = held[p] || held[q] ? p == q : slope->information[p][q];
+        factor[p][p] *= 1 + damping;
     }
-    return true;
+    gsl_matrix_view view = gsl_matrix_view_array_with_tda(*factor, size, size, PARAMETERS_MAX);
+    return gsl_linalg_cholesky_decomp1(&view.matrix) == GSL_SUCCESS &&
+           isfinite(factor[size - 1][size - 1]);
 }
 
-static void solve(matrix factor, size_t size, double *vector)
+static bool solve(matrix factor, size_t size, double *vector)
 {
-    for (size_t p = 0; p < size; p++) {
-        for (size_t k = 0; k < p; k++)
-            vector[p] -= factor[p][k] * vector[k];
-        vector[p] /= factor[p][p];
-    }
-    for (size_t p = size; p-- > 0;) {
-        for (size_t k = p + 1; k < size; k++)
-            vector[p] -= factor[k][p] * vector[k];
-        vector[p] /= factor[p][p];
-    }
+    gsl_matrix_view view = gsl_matrix_view_array_with_tda(*factor, size, size, PARAMETERS_MAX);
+    gsl_vector_view unknown = gsl_vector_view_array(vector, size);
+    return gsl_linalg_cholesky_svx(&view.matrix, &unknown.vector) == GSL_SUCCESS;
 }
 
 /* The part of `step` that a parameter may take. */
@@ -161,14 +144,13 @@ static double find_step(const struct slope *slope, const struct decay_model *mod
     for (;;) {
         matrix factor;
         double goal[PARAMETERS_MAX];
-        if (!factorise(slope, held, damping, factor))
-            return NAN;
         for (size_t p = 0; p < size; p++) {
             goal[p] = held[p] ? 0
                               : slope->gradient[p] - dot(slope->information[p], step, size) -
                                     damping * slope->information[p][p] * step[p];
         }
-        solve(factor, size, goal);
+        if (!factorise(slope, held, damping, factor) || !solve(factor, size, goal))
+            return NAN;
 
         size_t blocked = size;
         double reach = 1;
@@ -216,13 +198,12 @@ static bool invert_information(const struct slope *slope, struct fit *fit)
     }
     matrix factor;
     memset(fit->covariance, 0, sizeof fit->covariance);
-    if (!factorise(slope, held, 0, factor))
-        return false;
-    for (size_t p = 0; p < slope->size; p++) {
+    bool solved = factorise(slope, held, 0, factor);
+    for (size_t p = 0; p < slope->size && solved; p++) {
         fit->covariance[p][p] = held[p] ? 0 : 1;
-        solve(factor, slope->size, fit->covariance[p]);
+        solved = solve(factor, slope->size, fit->covariance[p]);
     }
-    return true;
+    return solved;
 }
 
 /* The deviance of the counts, and of the gaps that measured the dead time. */

@@ -6,11 +6,15 @@
 #include "daemon/estimate/fit/onset.h"
 
 enum {
-    FLOOR_BLOCKS = 32,
-    NOISE_BINS = 16,
+    FLOOR_BLOCKS = 32, /* so that some miss the pulse and its tail */
+    AGREEING_MIN = 4,  /* fewer blocks agree by chance */
+    NOISE_BINS = 16,   /* give the roughness to a third */
 };
 
-static const double NOISELESS_PHOTONS = 1e10;
+static const double NOISELESS_PHOTONS = 1e10; /* stands for a computed curve */
+static const double FLOOR_RIPPLE = 1.02;      /* a converter's unevenness over a block */
+static const double CLEAR_SIGMAS = 4; /* a stretch this far above the floor needs no more bins */
+static const double PULSE_PHOTONS_MIN = 25, PULSE_SIGMAS = 5; /* less may be the floor's noise */
 
 /* A stretch apart from the pulse is kept if it is this far above the floor. Detectors add faint
  * light after a pulse, and hardly ever before it. */
@@ -54,7 +58,7 @@ static double count_scale(const struct irf_curve *curve)
             units[count++] = roughness / sum;
     }
     gsl_sort(units, 1, count);
-    double unit = count >= 4 ? units[count / 2] : 0;
+    double unit = count >= AGREEING_MIN ? units[count / 2] : 0;
     free(units);
     return 1 / fmax(unit, total / NOISELESS_PHOTONS);
 }
@@ -77,12 +81,12 @@ static double flat_floor(const struct running_sums *sums, struct range range)
     for (int round = 0; round < 6; round++) {
         double sum = 0;
         for (agreeing = 0; agreeing < FLOOR_BLOCKS &&
-                           blocks[agreeing] <= 1.02 * mean + 3 * sqrt(mean + 0.5) + 0.5;
+                           blocks[agreeing] <= FLOOR_RIPPLE * mean + 3 * sqrt(mean + 0.5) + 0.5;
              agreeing++)
             sum += blocks[agreeing];
         mean = sum / (double)agreeing;
     }
-    if (agreeing >= 4)
+    if (agreeing >= AGREEING_MIN)
         return mean / (double)width;
     /* The curve is cut closely around its pulse, or falls to nothing beside it. */
     return range.end - range.first == sums->bins ? blocks[0] / (double)width : 0;
@@ -121,7 +125,7 @@ static void remove_background(struct pulse *pulse, double background, ptrdiff_t 
     for (ptrdiff_t from = direction > 0 ? 0 : 1, to = from; from < room; from = to) {
         double net = 0;
         double noise = 0;
-        while (to < room && net <= 4 * noise && to - from <= from / 2) {
+        while (to < room && net <= CLEAR_SIGMAS * noise && to - from <= from / 2) {
             net += peak[direction * to++] - background;
             noise = sqrt(background * (double)(to - from) + 0.5);
         }
@@ -246,7 +250,7 @@ void measured_irf_prepare(struct measured_irf *irf, const struct irf_curve *curv
     double total = 0;
     for (size_t k = 0; k < pulse.bins; k++)
         total += pulse.counts[k];
-    if (!(total > 25 + 5 * sqrt(background * (double)pulse.bins)))
+    if (!(total > PULSE_PHOTONS_MIN + PULSE_SIGMAS * sqrt(background * (double)pulse.bins)))
         return;
     double ratio = curve->bin_ns / bin_ns;
     make_cells(irf, &pulse, total, onset.width / 4, ratio);

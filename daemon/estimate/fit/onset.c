@@ -4,6 +4,9 @@
 
 /* The rise is traced with the narrowest window that sees it at this many standard deviations. */
 static const double TRACE_SIGNIFICANCE = 20;
+/* With no background, all windows that hold the decay score alike; of those, the narrowest wins. */
+static const double ALIKE_SCORE = 0.8;
+static const double NARROWEST_WIDTH = 0.3; /* the standard deviation of one bin */
 
 struct circle {
     const double *counts, *exposure; /* running sums from the range's start */
@@ -56,7 +59,6 @@ static struct step strongest_step_at(const struct circle *circle, ptrdiff_t scal
     return best;
 }
 
-/* With no background, all windows that hold the decay do equally well; the narrowest is taken. */
 static struct step strongest_step(const struct circle *circle)
 {
     struct step best = {.scale = 1};
@@ -65,7 +67,7 @@ static struct step strongest_step(const struct circle *circle)
          scale /= 2) {
         struct step step = strongest_step_at(circle, scale);
         highest = fmax(highest, step.score);
-        if (step.score >= 0.8 * highest)
+        if (step.score >= ALIKE_SCORE * highest)
             best = step;
     }
     return best;
@@ -121,6 +123,6 @@ struct onset onset_find(const struct running_sums *sums, struct range range, boo
     double top = (double)peak + (double)width / 2;
     double start = (double)range.first - length * floor(top / length);
     return (struct onset){.time = closed ? start + half : fmax(start + half, (double)range.first),
-                          .width = fmax(half - foot, 0.3),
+                          .width = fmax(half - foot, NARROWEST_WIDTH),
                           .peak = start + top};
 }

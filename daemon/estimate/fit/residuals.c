@@ -3,7 +3,8 @@
 #include <complex.h>
 #include <math.h>
 
-static const double LEAST_EXPECTED_COUNTS = 5;
+static const double LEAST_EXPECTED_COUNTS = 5; /* for Pearson's statistic to hold */
+static const double LEAST_LIVE_PULSES = 10;    /* with fewer, the model says more than the counts */
 
 struct goodness residuals_goodness(const struct fitted_bins *fitted, size_t parameters)
 {
@@ -38,9 +39,8 @@ void residuals_phasor(const struct fitted_bins *fitted, double decay_light, stru
     double complex moment = 0;
     double residual = 0;
     for (size_t k = fitted->range.first; k < fitted->range.end; k++) {
-        /* Where hardly a pulse is live, the model says more than the counts. */
         double exposure = seen->exposure[k];
-        if (exposure >= 10 || seen->pileup == PILEUP_NONE) {
+        if (exposure >= LEAST_LIVE_PULSES || seen->pileup == PILEUP_NONE) {
             double excess = seen->counts[k] / exposure - fitted->light[k];
             moment += excess * phase;
             residual += excess;

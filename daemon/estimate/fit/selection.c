@@ -2,9 +2,10 @@
 
 #include <math.h>
 
-static const double SHORTEST_TAU = 0.05; /* bins */
-static const double LONGEST_TAU = 20;    /* periods, or ranges */
-static const double RELATIVE_ERROR_MAX = 1.0 / 3;
+static const double SHORTEST_TAU = 0.05;          /* bins; all shorter ones look alike */
+static const double LONGEST_TAU = 20;             /* periods, or ranges; all longer ones are flat */
+static const double RELATIVE_ERROR_MAX = 1.0 / 3; /* beyond it, zero is within three errors */
+static const double SLOW_FACTOR = 3; /* a component this much slower is no split of another */
 
 /* One more component must gain this much deviance: against chance, for each photon against the
  * instrument's small errors, and in proportion to the misfit that it leaves. */
@@ -295,7 +296,8 @@ static double misfit_weight(const struct fit_problem *problem, const struct fit 
                             const struct fit *more)
 {
     double longest = longest_tau(&more->model);
-    bool slow = longest > 3 * longest_tau(&fewer->model) && longest > span_of(&problem->groups) / 4;
+    bool slow = longest > SLOW_FACTOR * longest_tau(&fewer->model) &&
+                longest > span_of(&problem->groups) / 4;
     return slow ? SLOW_GAIN_PER_MISFIT : GAIN_PER_MISFIT;
 }
 

@@ -1,27 +1,31 @@
 #include "daemon/estimate/fit/trusted_range.h"
 
-#include <math.h>
-#include <stdbool.h>
+#include "daemon/estimate/stretch.h"
 
 enum {
     BLOCKS = 200,      /* the ends are examined in steps of this part of the range */
-    FLAT_BLOCKS = 16,  /* a level is flat if it holds for this many */
-    MARGIN_BLOCKS = 4, /* beside a dead range, these always go */
-    SLOPE_BLOCKS = 10  /* the longest slope into a dead range */
+    FLAT_BLOCKS = 16,  /* a level that holds for this many is no flank of a pulse */
+    MARGIN_BLOCKS = 4, /* a converter is uneven this far from its dead range */
+    SLOPE_BLOCKS = 10, /* the longest slope into a dead range that real converters show */
+    LIT_BINS_MIN = 16, /* fewer have no ends to tell from their middle */
+    ROUGH_COUNTS = 8,  /* give a level to a third */
+    FIRM_COUNTS = 50,  /* give it to a seventh */
+    GAP_COUNTS = 15,   /* a gap in place of this many is chance once in some thousand runs */
 };
 
-/* A dead range may hold strays up to this share of the level beside it. */
-static const double STRAY_SHARE = 0.05;
+static const double STRAY_SHARE = 0.05; /* of the level beside it, may leak into a dead range */
+static const double FLAT_FACTOR = 1.5;  /* ripple and a slow decay stay within it */
+static const double SLOPE_SHARE = 0.1;  /* a block that is off by less may be ripple */
+/* In a decay, the last few photons spread over about a lifetime, as do the middle half of all, and
+ * the seven times as many before them over two. At a converter's end they are far closer. */
+static const double LAST_PHOTONS = 10, LAST_TO_BULK_MIN = 0.3;
+static const double BEFORE_TO_LAST_MIN = 0.1, BEFORE_TO_LAST_MAX = 2.5;
 
 /* A range seen from one of its ends: depths count inwards. */
 struct side {
     const struct running_sums *sums;
     struct range range;
     bool from_end;
-};
-
-struct tally {
-    double counts, exposure;
 };
 
 struct running_sums running_sums_of(const double *counts, const double *exposure, size_t bins,
@@ -42,20 +46,20 @@ static size_t length_of(struct range range)
     return range.end - range.first;
 }
 
-static struct tally tally(const struct side *side, size_t depth, size_t width)
+static struct stretch stretch(const struct side *side, size_t depth, size_t width)
 {
     size_t length = length_of(side->range);
     size_t near = depth < length ? depth : length;
     size_t far = depth + width < length ? depth + width : length;
     size_t from = side->from_end ? side->range.end - far : side->range.first + near;
     size_t to = from + far - near;
-    return (struct tally){side->sums->counts[to] - side->sums->counts[from],
-                          side->sums->exposure[to] - side->sums->exposure[from]};
+    return (struct stretch){side->sums->counts[to] - side->sums->counts[from],
+                            side->sums->exposure[to] - side->sums->exposure[from]};
 }
 
 static double level(const struct side *side, size_t depth, size_t width)
 {
-    struct tally sum = tally(side, depth, width);
+    struct stretch sum = stretch(side, depth, width);
     return sum.exposure > 0 ? sum.counts / sum.exposure : 0;
 }
 
@@ -66,7 +70,7 @@ static size_t depth_holding(const struct side *side, double counts)
     size_t high = length_of(side->range);
     while (high - low > 1) {
         size_t middle = (low + high) / 2;
-        if (tally(side, 0, middle).counts > counts)
+        if (stretch(side, 0, middle).counts > counts)
             high = middle;
         else
             low = middle;
@@ -79,7 +83,7 @@ static size_t peak_depth(const struct side *side, size_t block)
 {
     size_t peak = 0;
     for (size_t depth = block; depth < length_of(side->range); depth += block) {
-        if (tally(side, depth, block).counts > tally(side, peak, block).counts)
+        if (stretch(side, depth, block).counts > stretch(side, peak, block).counts)
             peak = depth;
     }
     return peak;
@@ -88,12 +92,13 @@ static size_t peak_depth(const struct side *side, size_t block)
 /* Whether the last photons thin out as a decay does, rather than stop at the converter's end. */
 static bool dies_away(const struct side *tail)
 {
-    double total = tally(tail, 0, length_of(tail->range)).counts;
-    double few = fmin(10, total / 10);
+    double total = stretch(tail, 0, length_of(tail->range)).counts;
+    double few = fmin(LAST_PHOTONS, total / LAST_PHOTONS);
     double last = (double)depth_holding(tail, few);
     double before = (double)depth_holding(tail, 8 * few) - last;
     double bulk = (double)(depth_holding(tail, 0.75 * total) - depth_holding(tail, 0.25 * total));
-    return last >= 3 && last > 0.3 * bulk && before < 2.5 * last && before > 0.1 * last;
+    return last >= 3 && last > LAST_TO_BULK_MIN * bulk && before < BEFORE_TO_LAST_MAX * last &&
+           before > BEFORE_TO_LAST_MIN * last;
 }
 
 /* Whether the counts hold a level from the first photon on, rather than begin with the rise. */
@@ -105,9 +110,9 @@ static bool starts_on_plateau(const struct side *head, size_t block, double tail
         return false;
     double second = level(head, quarter, quarter);
     bool far_below_peak =
-        second < level(head, peak, block) / 2 && tally(head, peak, block).counts >= 50;
-    return tally(head, 0, quarter).counts >= 8 && level(head, 0, quarter) > second / 2 &&
-           (far_below_peak || second < 2 * tail_level);
+        second < level(head, peak, block) / 2 && stretch(head, peak, block).counts >= FIRM_COUNTS;
+    return stretch(head, 0, quarter).counts >= ROUGH_COUNTS &&
+           level(head, 0, quarter) > second / 2 && (far_below_peak || second < 2 * tail_level);
 }
 
 /* The depth of a step from next to nothing up to a flat level well below the peak, or 0. */
@@ -117,11 +122,11 @@ static size_t stray_depth(const struct side *side, size_t block)
     double peak_level = level(side, peak, block);
     size_t flat_bins = FLAT_BLOCKS * block;
     for (size_t depth = block; depth + block + flat_bins <= peak; depth += block) {
-        struct tally outside = tally(side, 0, depth);
+        struct stretch outside = stretch(side, 0, depth);
         double near = level(side, depth + block, 2 * block);
         double far = level(side, depth + block, flat_bins);
-        bool flat = far < 1.5 * near && near < 1.5 * far && far < peak_level / 2;
-        if (flat && tally(side, depth + block, 2 * block).counts >= 50 &&
+        bool flat = far < FLAT_FACTOR * near && near < FLAT_FACTOR * far && far < peak_level / 2;
+        if (flat && stretch(side, depth + block, 2 * block).counts >= FIRM_COUNTS &&
             outside.counts < STRAY_SHARE * near * outside.exposure &&
             level(side, depth - block, block) < 4 * STRAY_SHARE * near)
             return depth;
@@ -139,10 +144,10 @@ static size_t slope_depth(const struct side *side, size_t block, bool beside_dea
     size_t margin = MARGIN_BLOCKS * block < room ? MARGIN_BLOCKS * block : room;
     size_t depth = strays + (dead ? margin : 0);
     for (int step = 0; step < SLOPE_BLOCKS && depth + 3 * block <= room; step++) {
-        struct tally outer = tally(side, depth, block);
+        struct stretch outer = stretch(side, depth, block);
         double expected = level(side, depth + block, 2 * block) * outer.exposure;
         double deficit = dead ? fabs(expected - outer.counts) : expected - outer.counts;
-        if (deficit < 0.1 * expected + 4 * sqrt(expected + 1))
+        if (deficit < SLOPE_SHARE * expected + SIGNIFICANT * sqrt(expected + 1))
             break;
         depth += block;
     }
@@ -152,8 +157,8 @@ static size_t slope_depth(const struct side *side, size_t block, bool beside_dea
 /* Whether `bins` empty bins beside this end are too many to be chance. */
 static bool is_unlikely_gap(const struct side *side, size_t bins)
 {
-    size_t depth = depth_holding(side, 8);
-    return (tally(side, 0, depth).counts - 1) * (double)bins > 15 * (double)depth;
+    size_t depth = depth_holding(side, ROUGH_COUNTS);
+    return (stretch(side, 0, depth).counts - 1) * (double)bins > GAP_COUNTS * (double)depth;
 }
 
 struct range trusted_range(const struct running_sums *sums, struct range within)
@@ -162,7 +167,7 @@ struct range trusted_range(const struct running_sums *sums, struct range within)
     struct side tail = {sums, within, true};
     struct range lit = {within.first + depth_holding(&head, 0) - 1,
                         within.end - depth_holding(&tail, 0) + 1};
-    if (length_of(lit) < 16)
+    if (length_of(lit) < LIT_BINS_MIN)
         return within;
     head.range = tail.range = lit;
     size_t block = (length_of(lit) + BLOCKS - 1) / BLOCKS;
@@ -176,13 +181,14 @@ struct range trusted_range(const struct running_sums *sums, struct range within)
     }
 
     bool dead = is_unlikely_gap(&head, lit.first - within.first);
-    double tail_level = dark_tail ? 0 : level(&tail, block, 8 * block);
+    double tail_level = dark_tail ? 0 : level(&tail, block, FLAT_BLOCKS / 2 * block);
     if (stray_depth(&head, block) > 0 || starts_on_plateau(&head, block, tail_level)) {
         size_t depth = slope_depth(&head, block, dead);
         trusted.first = dead || depth > 0 ? lit.first + depth : within.first;
     } else if (dead && !dark_tail) {
         /* The empty bins may be real, so a sharp rise keeps one of them. */
-        trusted.first = peak_depth(&head, block) > 4 * block ? lit.first : lit.first - 1;
+        trusted.first =
+            peak_depth(&head, block) > MARGIN_BLOCKS * block ? lit.first : lit.first - 1;
     }
     return trusted;
 }

@@ -6,17 +6,17 @@
 #include <stddef.h>
 
 enum {
-    SIGNIFICANT = 4 /* standard deviations */
+    SIGNIFICANT = 4 /* standard deviations: chance passes once in 30 000 */
 };
 
-struct tally {
+struct stretch {
     double counts, exposure;
 };
 
-static inline struct tally tally_of(const double *counts, const double *exposure, size_t from,
-                                    size_t to)
+static inline struct stretch stretch_of(const double *counts, const double *exposure, size_t from,
+                                        size_t to)
 {
-    struct tally sum = {0};
+    struct stretch sum = {0};
     for (size_t k = from; k < to; k++) {
         sum.counts += counts[k];
         sum.exposure += exposure[k];
@@ -25,14 +25,14 @@ static inline struct tally tally_of(const double *counts, const double *exposure
 }
 
 /* Above a rate that is known. */
-static inline bool tally_stands_out(struct tally sum, double rate)
+static inline bool stretch_stands_out(struct stretch sum, double rate)
 {
     double expected = rate * sum.exposure;
     return sum.counts > 0 && sum.counts - expected > SIGNIFICANT * sqrt(expected);
 }
 
 /* Above `factor` times the rate of another. The square root of a count scatters by one half. */
-static inline bool tally_exceeds(struct tally sum, struct tally other, double factor)
+static inline bool stretch_exceeds(struct stretch sum, struct stretch other, double factor)
 {
     double ratio = factor * sum.exposure / other.exposure;
     return 2 * (sqrt(sum.counts) - sqrt(ratio * other.counts)) > SIGNIFICANT * sqrt(1 + ratio);

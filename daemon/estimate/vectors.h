@@ -1,4 +1,4 @@
-/* What the inner loops of `smooth` share. */
+/* What the inner loops of the fits share. */
 #pragma once
 
 #include <stddef.h>

@@ -1,0 +1,17 @@
+/* The last stage of an update: figures, warnings, curves and the density, from the fit. */
+#pragma once
+
+#include "daemon/estimate/fit/lifetime.h"
+#include "daemon/estimate/pileup/stage.h"
+
+struct estimator {
+    struct pileup pileup;
+    struct instrument instrument;
+    struct lifetime_fit lifetime;
+    struct density_estimator *density;
+    struct buffer light_storage, curve_storage;
+};
+
+void report(struct estimator *estimator, const struct estimate_config *config,
+            const struct snapshot *snapshot, const struct fitted_decay *decay, bool reselect,
+            struct result *result);
