@@ -1,4 +1,4 @@
-/* One channel's arrival times, sorted: as they are small integers, a count per bin is the sorted
+/* One decay's arrival times, sorted: as they are small integers, a count per bin is the sorted
  * sample. Empty when zeroed. */
 #pragma once
 

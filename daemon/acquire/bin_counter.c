@@ -95,13 +95,14 @@ bool bin_counter_is_full(const struct bin_counter *counter)
     return counter->records >= 1U << 31;
 }
 
-static void empty_row(uint32_t *row, size_t bins, struct arrivals *arrivals)
+static void empty_row(uint32_t *row, size_t bins, struct tally *tally, unsigned channel)
 {
     uint32_t photons = 0;
     for (size_t bin = 0; bin < bins; bin++)
         photons += row[bin];
     if (photons == 0)
         return;
+    struct arrivals *arrivals = &tally_decay(tally, whole_decay(channel))->arrivals;
     arrivals_reserve(arrivals, bins);
     uint64_t *counts = arrivals->counts;
     for (size_t bin = 0; bin < bins; bin++) {
@@ -118,8 +119,7 @@ void bin_counter_empty_into(struct bin_counter *counter, struct tally *tally)
     size_t row_bins = record_bins(counter->format);
     /* A PicoHarp numbers its inputs from 1. */
     uint32_t *rows = counter->table + (counter->time_bits == 16 ? row_bins : 0);
-    for (size_t channel = 0; channel < used_channels(counter); channel++)
-        empty_row(rows + channel * row_bins, used_bins(counter),
-                  &tally->channels[channel].arrivals);
+    for (unsigned channel = 0; channel < used_channels(counter); channel++)
+        empty_row(rows + channel * row_bins, used_bins(counter), tally, channel);
     counter->records = 0;
 }

@@ -18,6 +18,13 @@ static double gap_bins(struct last_photon from, struct last_photon to, double pe
     return (double)(to.pulse - from.pulse) * period_bins + (double)(to.bin - from.bin);
 }
 
+static void aim(struct gap_sampler *sampler, const struct gap_target *target, unsigned channel)
+{
+    sampler->gaps[channel] =
+        &ledger_channel(target->ledger, target->shared_dead_time ? 0 : channel)->gaps;
+    sampler->spacing[channel] = tally_decay(target->tally, whole_decay(channel))->spacing;
+}
+
 /* With its state in locals, as the stores to the tables could otherwise alias all of it. */
 static inline void sample_layout(struct gap_sampler *sampler, struct gap_target target,
                                  const uint32_t *words, size_t count, bool picoharp)
@@ -36,14 +43,14 @@ static inline void sample_layout(struct gap_sampler *sampler, struct gap_target 
         struct last_photon photon = {overflow_pulses + event.ticks, event.bin};
         struct last_photon last = sampler->last[event.channel];
         if (has_last >> event.channel & 1) {
-            target.tally->channels[event.channel]
-                .spacing[spacing_class(photon.pulse - last.pulse)]++;
-            if (!target.shared_dead_time)
-                short_gaps_add(&target.gaps[event.channel],
-                               gap_bins(last, photon, target.period_bins));
+            sampler->spacing[event.channel][spacing_class(photon.pulse - last.pulse)]++;
+        } else {
+            aim(sampler, &target, event.channel);
         }
-        if (target.shared_dead_time && has_last)
-            short_gaps_add(target.gaps, gap_bins(last_of_any, photon, target.period_bins));
+        if (target.shared_dead_time ? has_last : has_last >> event.channel & 1)
+            short_gaps_add(
+                sampler->gaps[event.channel],
+                gap_bins(target.shared_dead_time ? last_of_any : last, photon, target.period_bins));
         sampler->last[event.channel] = last_of_any = photon;
         has_last |= (uint64_t)1 << event.channel;
         photons++;

@@ -2,14 +2,15 @@
  * records are sampled depends only on their position, so a replay gives the same sample. */
 #pragma once
 
-#include "daemon/acquire/tally.h"
+#include "common/values.h"
+#include "daemon/acquire/ledger.h"
 #include "drivers/records/layout.h"
 
 struct last_photon {
     int64_t pulse, bin;
 };
 
-/* Ready when zeroed. */
+/* Ready when zeroed, as it must be for another ledger or tally. */
 struct gap_sampler {
     uint64_t position; /* records seen */
     uint64_t run_start;
@@ -18,14 +19,17 @@ struct gap_sampler {
     int64_t overflow_pulses;
     uint64_t has_last; /* a bit for each valid entry of `last` */
     struct last_photon last[CHANNELS_MAX], last_of_any;
+    /* Into the target, for the channels seen. */
+    struct short_gaps *gaps[CHANNELS_MAX];
+    uint64_t *spacing[CHANNELS_MAX];
 };
 
 struct gap_target {
     const struct record_format *format; /* T3 */
     double period_bins;
-    bool shared_dead_time;   /* all gaps then go to `gaps[0]` */
-    struct short_gaps *gaps; /* per channel */
-    struct tally *tally;     /* takes the spacing */
+    bool shared_dead_time; /* all gaps then go to channel 0 */
+    struct ledger *ledger; /* takes the gaps */
+    struct tally *tally;   /* takes the spacing */
 };
 
 void gap_sampler_add(struct gap_sampler *sampler, const struct gap_target *target,

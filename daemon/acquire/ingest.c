@@ -122,7 +122,7 @@ static bool agrees(double one, double other, double tolerance)
 bool ingest_can_continue(struct ingest *ingest, const struct stream_info *info)
 {
     ingest_settle(ingest);
-    const struct time_axis *old = ledger_axis(ingest->ledger);
+    const struct time_axis *old = &ingest->ledger->axis;
     if (ingest->ledger->totals.photons == 0)
         return true;
     if (!info->records)
@@ -168,7 +168,7 @@ static void pass_cut(struct ingest *ingest, uint32_t next_word)
         return;
     window_slide(ingest->window);
     plan_window(ingest);
-    if (tally_channels(&ingest->window->total) == 0)
+    if (!tally_next(&ingest->window->total, NULL))
         skip_silence(ingest, next_word);
 }
 
@@ -213,24 +213,23 @@ size_t ingest_block(struct ingest *ingest, const struct block *block)
 static void renew_window(struct ingest *ingest)
 {
     window_destroy(ingest->window);
-    ingest->window = ingest->window_s > 0 ? allocate(1, sizeof *ingest->window) : NULL;
+    ingest->window = NULL;
+    if (ingest->window_s > 0)
+        ingest->window = allocate(1, sizeof *ingest->window);
     plan_window(ingest);
 }
 
-void ingest_restore(struct ingest *ingest, struct ledger *ledger)
+void ingest_restart(struct ingest *ingest, struct ledger *ledger, struct ingest_limits limits)
 {
     ingest_finish(ingest);
+    ledger = ledger ? ledger : allocate(1, sizeof *ledger);
+    ingest->limits = limits;
     ledger_destroy(ingest->ledger);
     ingest->ledger = ledger;
     stream_counter_rebase(&ingest->counter, ledger);
     ingest->duration_reached = false;
     renew_window(ingest);
     plan_all(ingest);
-}
-
-void ingest_clear(struct ingest *ingest)
-{
-    ingest_restore(ingest, allocate(1, sizeof *ingest->ledger));
 }
 
 void ingest_set_window(struct ingest *ingest, double window_s)
@@ -240,14 +239,6 @@ void ingest_set_window(struct ingest *ingest, double window_s)
     ingest_settle(ingest);
     ingest->window_s = window_s;
     renew_window(ingest);
-}
-
-void ingest_set_limits(struct ingest *ingest, struct ingest_limits limits)
-{
-    ingest_settle(ingest);
-    ingest->limits = limits;
-    ingest->duration_reached = false;
-    plan_end(ingest);
 }
 
 enum ingest_limit ingest_limit_reached(const struct ingest *ingest)
@@ -264,15 +255,15 @@ const struct ledger *ingest_ledger(struct ingest *ingest)
     return ingest->ledger;
 }
 
-void ingest_snapshot(struct ingest *ingest, unsigned channel, struct snapshot *snapshot)
+void ingest_snapshot(struct ingest *ingest, struct decay_key key, struct snapshot *snapshot)
 {
     const struct ledger *ledger = ingest_ledger(ingest);
     /* A window that was opened after the run ended has seen nothing. */
     if (ingest->window && ingest->window->total.duration_s > 0) {
-        ledger_snapshot(ledger, &ingest->window->total, channel, snapshot);
+        ledger_snapshot(ledger, &ingest->window->total, key, snapshot);
         window_describe_rate(ingest->window, snapshot);
     } else {
-        ledger_snapshot(ledger, &ledger->tally, channel, snapshot);
+        ledger_snapshot(ledger, &ledger->tally, key, snapshot);
         rate_history_describe(&ledger->history, snapshot);
     }
 }

@@ -39,19 +39,17 @@ void ingest_end_stream(struct ingest *ingest);
 /* How much of the time counted lies after the last record, as when a duration cut the stream. */
 int64_t ingest_quiet_ticks(const struct ingest *ingest);
 
-void ingest_clear(struct ingest *ingest);
-/* Takes over `ledger` in place of what was counted. */
-void ingest_restore(struct ingest *ingest, struct ledger *ledger);
+/* Takes over `ledger`, or with NULL an empty one, in place of what was counted. */
+void ingest_restart(struct ingest *ingest, struct ledger *ledger, struct ingest_limits limits);
 /* A window of a new length starts empty; 0 turns it off. */
 void ingest_set_window(struct ingest *ingest, double window_s);
-void ingest_set_limits(struct ingest *ingest, struct ingest_limits limits);
 enum ingest_limit ingest_limit_reached(const struct ingest *ingest);
 
 /* These two settle first where that is quick. With very many bins they show the tables as they
  * were last settled, so that asking often cannot hold up the counting. */
 const struct ledger *ingest_ledger(struct ingest *ingest);
 /* Of the window if there is one, else of the run. Release it with snapshot_free. */
-void ingest_snapshot(struct ingest *ingest, unsigned channel, struct snapshot *snapshot);
+void ingest_snapshot(struct ingest *ingest, struct decay_key key, struct snapshot *snapshot);
 /* Adds what is amiss with the stream. */
 void ingest_warn(struct ingest *ingest, struct notices *warnings);
 /* The part of that which bears on a result. */

@@ -7,33 +7,40 @@
 
 void ledger_destroy(struct ledger *ledger)
 {
-    if (ledger)
-        tally_free(&ledger->tally);
+    if (!ledger)
+        return;
+    tally_free(&ledger->tally);
+    decay_table_free(&ledger->channels);
+    decay_table_free(&ledger->history.decays);
     free(ledger);
 }
 
 struct ledger *ledger_duplicate(const struct ledger *ledger)
 {
-    struct ledger *copy = allocate(1, sizeof *copy);
-    copy->totals = ledger->totals;
-    copy->history = ledger->history;
-    memcpy(copy->axes, ledger->axes, sizeof copy->axes);
+    struct ledger *copy = duplicate(ledger, 1, sizeof *copy);
+    copy->tally = (struct tally){0};
     tally_add(&copy->tally, &ledger->tally);
-    for (unsigned channel = 0; channel < CHANNELS_MAX; channel++)
-        if (channel == 0 || tally_photons(&ledger->tally, channel) > 0)
-            copy->gaps[channel] = ledger->gaps[channel];
+    copy->channels = decay_table_duplicate(&ledger->channels, sizeof(struct ledger_channel));
+    copy->history.decays =
+        decay_table_duplicate(&ledger->history.decays, sizeof(struct decay_history));
     return copy;
+}
+
+struct ledger_channel *ledger_channel(struct ledger *ledger, unsigned channel)
+{
+    struct ledger_channel *found =
+        decay_obtain(&ledger->channels, whole_decay(channel), sizeof *found);
+    if (found->axis.bin_ps == 0)
+        found->axis = ledger->axis;
+    return found;
 }
 
 uint64_t ledger_channels(const struct ledger *ledger)
 {
-    return tally_channels(&ledger->tally);
-}
-
-const struct time_axis *ledger_axis(const struct ledger *ledger)
-{
-    uint64_t channels = ledger_channels(ledger);
-    return &ledger->axes[channels ? __builtin_ctzll(channels) : 0];
+    uint64_t channels = 0;
+    FOR_COUNTED (decay, &ledger->tally)
+        channels |= (uint64_t)1 << decay->key.channel;
+    return channels;
 }
 
 /* To the end of the period or of the converter's range, and on to the last photon. */
@@ -57,15 +64,18 @@ static uint64_t *copy_counts(const struct arrivals *arrivals, size_t bins)
     return counts;
 }
 
-void ledger_snapshot(const struct ledger *ledger, const struct tally *tally, unsigned channel,
+void ledger_snapshot(const struct ledger *ledger, const struct tally *tally, struct decay_key key,
                      struct snapshot *snapshot)
 {
-    const struct time_axis *axis = &ledger->axes[channel];
-    const struct channel_tally *counted = &tally->channels[channel];
+    static const struct decay_tally empty;
+    const struct decay_tally *counted = decay_find(&tally->decays, key);
+    counted = counted ? counted : &empty;
+    const struct ledger_channel *channel = decay_find(&ledger->channels, whole_decay(key.channel));
+    const struct time_axis *axis = channel ? &channel->axis : &ledger->axis;
     size_t bins = bins_to_show(axis, &counted->arrivals);
     *snapshot = (struct snapshot){
-        .key = whole_decay(channel),
-        .channel = channel,
+        .key = key,
+        .channel = key.channel,
         .bins = bins,
         .counts = copy_counts(&counted->arrivals, bins),
         .photons = counted->arrivals.photons,
@@ -75,14 +85,18 @@ void ledger_snapshot(const struct ledger *ledger, const struct tally *tally, uns
         .pulses = tally->pulses,
         .duration_s = tally->duration_s,
         .from_arrivals = axis->from_arrivals,
-        .gaps = ledger->gaps[axis->shared_dead_time ? 0 : channel],
     };
+    if (axis->shared_dead_time)
+        channel = decay_find(&ledger->channels, whole_decay(0));
+    if (channel)
+        snapshot->gaps = channel->gaps;
     memcpy(snapshot->spacing, counted->spacing, sizeof snapshot->spacing);
     if (!axis->shared_dead_time)
         return;
     struct arrivals all = {0};
-    for (unsigned other = 0; other < CHANNELS_MAX; other++)
-        arrivals_add(&all, &tally->channels[other].arrivals);
+    FOR_COUNTED (other, tally)
+        if (other->key.part == DECAY_WHOLE)
+            arrivals_add(&all, &other->arrivals);
     if (all.photons > snapshot->photons)
         snapshot->blinding_counts = copy_counts(&all, bins);
     arrivals_free(&all);

@@ -16,23 +16,30 @@ struct time_axis {
     bool counts_pulses, shared_dead_time, from_arrivals;
 };
 
+/* What all the decays of a channel share. */
+struct ledger_channel {
+    struct decay_key key;  /* of its whole decay */
+    struct time_axis axis; /* the ledger's, except for the curves of a file */
+    struct short_gaps gaps;
+};
+
 struct ledger {
     struct totals totals;
+    struct time_axis axis;
     struct tally tally;
-    struct time_axis axes[CHANNELS_MAX]; /* they differ only between the curves of a file */
-    struct short_gaps gaps[CHANNELS_MAX];
+    struct decay_table channels;
     struct rate_history history;
 };
 
 void ledger_destroy(struct ledger *ledger);
 struct ledger *ledger_duplicate(const struct ledger *ledger);
 
+/* Adds the channel if need be. */
+struct ledger_channel *ledger_channel(struct ledger *ledger, unsigned channel);
 /* A bit for each channel that has photons. */
 uint64_t ledger_channels(const struct ledger *ledger);
-/* The axis of the lowest of them. */
-const struct time_axis *ledger_axis(const struct ledger *ledger);
 
-/* One channel of `tally`, which is the ledger's own or a window's. The rate slices stay empty. */
-void ledger_snapshot(const struct ledger *ledger, const struct tally *tally, unsigned channel,
+/* One decay of `tally`, which is the ledger's own or a window's. The rate slices stay empty. */
+void ledger_snapshot(const struct ledger *ledger, const struct tally *tally, struct decay_key key,
                      struct snapshot *snapshot);
 void snapshot_free(struct snapshot *snapshot);

@@ -4,11 +4,16 @@
 
 static const double first_slice_s = 0.005;
 
+struct decay_history *rate_history_of(struct rate_history *history, struct decay_key key)
+{
+    return decay_obtain(&history->decays, key, sizeof(struct decay_history));
+}
+
 void rate_history_add(struct rate_history *history, const struct tally *more)
 {
     history->duration_s[history->newest] += more->duration_s;
-    for (unsigned channel = 0; channel < CHANNELS_MAX; channel++)
-        history->photons[channel][history->newest] += tally_photons(more, channel);
+    FOR_COUNTED (decay, more)
+        rate_history_of(history, decay->key)->photons[history->newest] += decay_photons(decay);
 }
 
 double rate_history_remaining_s(const struct rate_history *history)
@@ -26,17 +31,16 @@ void rate_history_next_slice(struct rate_history *history)
         bool kept = i < history->newest;
         double *duration_s = history->duration_s;
         duration_s[i] = kept ? duration_s[2 * i] + duration_s[2 * i + 1] : 0;
-        for (unsigned channel = 0; channel < CHANNELS_MAX; channel++) {
-            uint64_t *photons = history->photons[channel];
-            photons[i] = kept ? photons[2 * i] + photons[2 * i + 1] : 0;
-        }
+        FOR_DECAYS (struct decay_history, decay, &history->decays)
+            decay->photons[i] = kept ? decay->photons[2 * i] + decay->photons[2 * i + 1] : 0;
     }
 }
 
 void rate_history_describe(const struct rate_history *history, struct snapshot *snapshot)
 {
-    for (size_t i = 0; i <= history->newest; i++)
+    const struct decay_history *decay = decay_find(&history->decays, snapshot->key);
+    for (size_t i = 0; decay && i <= history->newest; i++)
         if (history->duration_s[i] > 0)
             snapshot->slices[snapshot->slice_count++] =
-                (struct rate_slice){history->photons[snapshot->channel][i], history->duration_s[i]};
+                (struct rate_slice){decay->photons[i], history->duration_s[i]};
 }

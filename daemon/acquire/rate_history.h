@@ -1,15 +1,21 @@
-/* Photons per channel over a whole run, in slices that double in length. Empty when zeroed. */
+/* Photons per decay over a whole run, in slices that double in length. Empty when zeroed. */
 #pragma once
 
 #include "daemon/acquire/tally.h"
+
+struct decay_history {
+    struct decay_key key;
+    uint64_t photons[RATE_SLICES_MAX];
+};
 
 struct rate_history {
     uint64_t doublings;
     uint64_t newest;
     double duration_s[RATE_SLICES_MAX];
-    uint64_t photons[CHANNELS_MAX][RATE_SLICES_MAX];
+    struct decay_table decays;
 };
 
+struct decay_history *rate_history_of(struct rate_history *history, struct decay_key key);
 void rate_history_add(struct rate_history *history, const struct tally *more);
 /* How much longer the newest slice should run. */
 double rate_history_remaining_s(const struct rate_history *history);

@@ -24,17 +24,22 @@ static void count_curves(struct tally *tally, const struct stream_info *info, st
 {
     for (unsigned channel = 0; channel < CHANNELS_MAX; channel++) {
         const struct curve *curve = &info->curves[channel];
-        struct arrivals *arrivals = &tally->channels[channel].arrivals;
+        if (curve->bins == 0)
+            continue;
+        struct arrivals *arrivals = &tally_decay(tally, whole_decay(channel))->arrivals;
         for (size_t bin = 0; bin < curve->bins; bin++)
             if (curve->counts[bin] >= 0.5)
                 arrivals_insert(arrivals, bin, (uint64_t)fmin(curve->counts[bin] + 0.5, 1e18));
-        ledger->totals.photons += arrivals->photons;
-        ledger->axes[channel] = (struct time_axis){
+        struct time_axis axis = {
             .bin_ps = curve->bin_ps,
             .period_ns = curve->period_ns,
             .recordable_bins = curve->bins,
             .from_arrivals = info->from_arrivals,
         };
+        ledger_channel(ledger, channel)->axis = axis;
+        if (ledger->totals.photons == 0 && (arrivals->photons > 0 || channel == 0))
+            ledger->axis = axis;
+        ledger->totals.photons += arrivals->photons;
     }
     tally->duration_s = info->duration_s;
 }
@@ -42,7 +47,7 @@ static void count_curves(struct tally *tally, const struct stream_info *info, st
 /* Photons that add to earlier ones must be folded onto the same axis. */
 static struct fold *fold_for(struct stream_info info, const struct ledger *ledger)
 {
-    const struct time_axis *old = ledger_axis(ledger);
+    const struct time_axis *old = &ledger->axis;
     if (ledger->totals.photons == 0 || old->bin_ps == 0)
         return fold_create(&info);
     info.bin_ps = old->bin_ps;
@@ -104,7 +109,7 @@ static void count_t3(struct stream_counter *counter, const uint32_t *words, size
         return;
     struct time_axis axis = present_axis(counter);
     struct gap_target target = {counter->t3, axis.period_ns * 1e3 / axis.bin_ps,
-                                axis.shared_dead_time, ledger->gaps, &counter->recent};
+                                axis.shared_dead_time, ledger, &counter->recent};
     gap_sampler_add(&counter->sampler, &target, words, count);
 }
 
@@ -123,8 +128,9 @@ static void count_t2(struct stream_counter *counter, const uint32_t *words, size
     else if (folded.unplaced_channels && (count > 0 || fold_bin_ps(counter->fold) == 0))
         counter->sync_missing = true;
     for (uint64_t left = folded.unplaced_channels; left; left &= left - 1) {
-        int channel = __builtin_ctzll(left);
-        counter->recent.channels[channel].unplaced_photons += folded.unplaced[channel];
+        unsigned channel = (unsigned)__builtin_ctzll(left);
+        tally_decay(&counter->recent, whole_decay(channel))->unplaced_photons +=
+            folded.unplaced[channel];
     }
     for (size_t done = 0; done < folded.count; done += SURVEY_WORDS_MAX) {
         size_t part = folded.count - done;
@@ -174,9 +180,11 @@ void stream_counter_collect(struct stream_counter *counter, struct ledger *ledge
         counter->recent.pulses = (uint64_t)ticks;
     struct time_axis axis = present_axis(counter);
     /* A fold that has yet to find the sync leaves the axis of the earlier counts. */
-    if (axis.bin_ps > 0 || ledger_channels(ledger) == 0)
-        for (unsigned channel = 0; channel < CHANNELS_MAX; channel++)
-            ledger->axes[channel] = axis;
+    if (axis.bin_ps == 0 && tally_next(&ledger->tally, NULL))
+        return;
+    ledger->axis = axis;
+    FOR_DECAYS (struct ledger_channel, channel, &ledger->channels)
+        channel->axis = axis;
 }
 
 void stream_counter_warn(const struct stream_counter *counter, struct notices *warnings)

@@ -1,25 +1,42 @@
 #include "daemon/acquire/tally.h"
 
-#include <string.h>
+#include <assert.h>
 
 void tally_free(struct tally *tally)
 {
-    for (unsigned channel = 0; channel < CHANNELS_MAX; channel++)
-        arrivals_free(&tally->channels[channel].arrivals);
-    memset(tally, 0, sizeof *tally);
+    FOR_DECAYS (struct decay_tally, decay, &tally->decays)
+        arrivals_free(&decay->arrivals);
+    decay_table_free(&tally->decays);
+    *tally = (struct tally){0};
 }
 
 void tally_clear(struct tally *tally)
 {
     tally->pulses = 0;
     tally->duration_s = 0;
-    for (unsigned channel = 0; channel < CHANNELS_MAX; channel++) {
-        struct channel_tally *counted = &tally->channels[channel];
-        if (tally_photons(tally, channel) == 0)
-            continue;
-        arrivals_clear(&counted->arrivals);
-        *counted = (struct channel_tally){.arrivals = counted->arrivals};
+    FOR_DECAYS (struct decay_tally, decay, &tally->decays) {
+        arrivals_clear(&decay->arrivals);
+        *decay = (struct decay_tally){.key = decay->key, .arrivals = decay->arrivals};
     }
+}
+
+struct decay_tally *tally_decay(struct tally *tally, struct decay_key key)
+{
+    return decay_obtain(&tally->decays, key, sizeof(struct decay_tally));
+}
+
+uint64_t tally_photons(const struct tally *tally, struct decay_key key)
+{
+    const struct decay_tally *decay = decay_find(&tally->decays, key);
+    return decay ? decay_photons(decay) : 0;
+}
+
+const struct decay_tally *tally_next(const struct tally *tally, const struct decay_tally *decay)
+{
+    do
+        decay = decay_next(&tally->decays, decay);
+    while (decay && decay_photons(decay) == 0);
+    return decay;
 }
 
 /* `sign` is 1 or, by wrapping, -1. */
@@ -28,11 +45,9 @@ static void combine(struct tally *tally, const struct tally *other, uint64_t sig
 {
     tally->pulses += sign * other->pulses;
     tally->duration_s += sign == 1 ? other->duration_s : -other->duration_s;
-    for (unsigned channel = 0; channel < CHANNELS_MAX; channel++) {
-        if (tally_photons(other, channel) == 0)
-            continue;
-        struct channel_tally *to = &tally->channels[channel];
-        const struct channel_tally *from = &other->channels[channel];
+    FOR_COUNTED (from, other) {
+        struct decay_tally *to = tally_decay(tally, from->key);
+        assert(sign == 1 || decay_photons(to) >= decay_photons(from));
         combine_arrivals(&to->arrivals, &from->arrivals);
         to->unplaced_photons += sign * from->unplaced_photons;
         for (size_t i = 0; i < SPACING_CLASSES; i++)
@@ -48,12 +63,4 @@ void tally_add(struct tally *tally, const struct tally *more)
 void tally_subtract(struct tally *tally, const struct tally *part)
 {
     combine(tally, part, UINT64_MAX, arrivals_subtract);
-}
-
-uint64_t tally_channels(const struct tally *tally)
-{
-    uint64_t channels = 0;
-    for (unsigned channel = 0; channel < CHANNELS_MAX; channel++)
-        channels |= (uint64_t)(tally_photons(tally, channel) > 0) << channel;
-    return channels;
 }

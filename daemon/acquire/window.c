@@ -35,6 +35,6 @@ void window_describe_rate(const struct window *window, struct snapshot *snapshot
         const struct tally *slice = &window->slices[(window->newest + age) % WINDOW_SLICES];
         if (slice->duration_s > 0)
             snapshot->slices[snapshot->slice_count++] =
-                (struct rate_slice){tally_photons(slice, snapshot->channel), slice->duration_s};
+                (struct rate_slice){tally_photons(slice, snapshot->key), slice->duration_s};
     }
 }

@@ -32,8 +32,8 @@ static void describe_source(struct ingest *ingest, struct analysis *analysis)
     analysis->records = ledger->totals.records;
     analysis->markers = ledger->totals.markers;
     analysis->lost_records = ledger->totals.lost_records;
-    analysis->bin_ps = ledger_axis(ledger)->bin_ps;
-    analysis->period_ns = ledger_axis(ledger)->period_ns;
+    analysis->bin_ps = ledger->axis.bin_ps;
+    analysis->period_ns = ledger->axis.period_ns;
     analysis->duration_s = ledger->tally.duration_s;
     ingest_warn(ingest, &analysis->warnings);
     if (ledger->totals.photons == 0)
@@ -49,7 +49,7 @@ static void estimate_channels(const struct settings *settings, struct ingest *in
     for (; channels; channels &= channels - 1) {
         unsigned channel = (unsigned)__builtin_ctzll(channels);
         struct analysed_channel *analysed = &analysis->channels[analysis->channel_count++];
-        ingest_snapshot(ingest, channel, &analysed->snapshot);
+        ingest_snapshot(ingest, whole_decay(channel), &analysed->snapshot);
         analysed->estimator = estimator_create();
         estimator_update(analysed->estimator, &settings->estimate, &analysed->snapshot,
                          irf_set_find(irfs, channel), true, &analysed->result);

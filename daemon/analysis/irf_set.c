@@ -69,7 +69,7 @@ static void take_counts(struct irf_set *set, const struct settings *settings, st
         if (!isnan(settings->irf_channel) && settings->irf_channel != channel)
             continue;
         struct snapshot snapshot;
-        ingest_snapshot(ingest, channel, &snapshot);
+        ingest_snapshot(ingest, whole_decay(channel), &snapshot);
         if (!irf_from_snapshot(&config, &snapshot, &set->curves[channel], error))
             set->curves[channel] = (struct irf_curve){0};
         snapshot_free(&snapshot);

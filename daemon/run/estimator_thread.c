@@ -66,7 +66,7 @@ static bool estimate(struct worker *worker, unsigned channel, bool reselect, boo
         state->irf = irf_curve_duplicate(run_irf(run, channel));
         reselect = true;
     }
-    ingest_snapshot(run->ingest, channel, &worker->snapshot);
+    ingest_snapshot(run->ingest, whole_decay(channel), &worker->snapshot);
     collect_warnings(worker, channel);
     run_unlock(run);
 

@@ -74,7 +74,7 @@ static void resume(struct run *run, struct checkpoint *saved)
                 "changed, start a new run.",
                 run->number, totals->photons);
     run_event(run, "resumed", "%s", notices_find(&run->warnings, "run-resumed")->text);
-    ingest_restore(run->ingest, saved->ledger);
+    ingest_restart(run->ingest, saved->ledger, (struct ingest_limits){0});
     saved->ledger = NULL;
     run_set_goal(run, saved->goal);
     run->end_reason = saved->end_reason;
@@ -88,7 +88,7 @@ static const char *restore_run(struct run *run, const struct bytes *content)
     char identity[IDENTITY_SIZE];
     describe_identity(&run->in_force, true, identity);
     const char *why = NULL;
-    if (!checkpoint_decode(content->data, content->size, &saved))
+    if (!checkpoint_decode(content, &saved))
         why = "its content is damaged";
     else if (strcmp(saved.identity, identity) != 0)
         why = "it belongs to another instrument, source or source settings";
@@ -96,7 +96,7 @@ static const char *restore_run(struct run *run, const struct bytes *content)
         why = "state.resume is off";
     else
         resume(run, &saved);
-    ledger_destroy(saved.ledger);
+    checkpoint_free(&saved);
     return why;
 }
 
@@ -105,7 +105,7 @@ static const char *restore_irfs(struct run *run, const struct bytes *content)
     char saved_identity[IDENTITY_SIZE], identity[IDENTITY_SIZE];
     describe_identity(&run->in_force, false, identity);
     const char *why = NULL;
-    if (!irfs_decode(content->data, content->size, saved_identity, &run->captured_irfs))
+    if (!irfs_decode(content, saved_identity, &run->captured_irfs))
         why = "its content is damaged";
     else if (strcmp(saved_identity, identity) != 0)
         why = "its IRFs belong to another instrument or driver";
@@ -182,8 +182,7 @@ static void write_run(struct keeper *keeper)
     run_unlock(run);
     if (checkpoint.ledger) {
         describe_identity(in_force, true, checkpoint.identity);
-        struct bytes content = {0};
-        checkpoint_encode(&checkpoint, &content);
+        struct bytes content = checkpoint_encode(&checkpoint);
         ledger_destroy(checkpoint.ledger);
         write_state(keeper, run_file, &content);
     }
@@ -216,8 +215,7 @@ static void save_new_irfs(struct keeper *keeper)
         return;
     char identity[IDENTITY_SIZE];
     describe_identity(&keeper->run->in_force, false, identity);
-    struct bytes content = {0};
-    irfs_encode(identity, &keeper->run->captured_irfs, &content);
+    struct bytes content = irfs_encode(identity, &keeper->run->captured_irfs);
     run_unlock(keeper->run);
     bool written = write_state(keeper, irf_file, &content);
     run_lock(keeper->run);

@@ -72,7 +72,8 @@ void run_announce_change(struct run *run)
 void run_set_goal(struct run *run, struct run_goal goal)
 {
     run->goal = goal;
-    ingest_set_limits(run->ingest, (struct ingest_limits){goal.duration_s, goal.photons});
+    ingest_restart(run->ingest, ledger_duplicate(ingest_ledger(run->ingest)),
+                   (struct ingest_limits){goal.duration_s, goal.photons});
 }
 
 static void zero_counts(struct run *run)
@@ -81,7 +82,8 @@ static void zero_counts(struct run *run)
     const struct totals *totals = &ingest_ledger(run->ingest)->totals;
     run->excluded_records += totals->records + totals->lost_records;
     run->announced_gaps = 0;
-    ingest_clear(run->ingest);
+    ingest_restart(run->ingest, NULL,
+                   (struct ingest_limits){run->goal.duration_s, run->goal.photons});
     notices_remove(&run->warnings, "run-resumed");
     run->counts_version++;
     run->estimate_version++;

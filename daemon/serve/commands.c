@@ -58,7 +58,7 @@ static bool handle_result(struct call *call)
 static bool handle_histogram(struct call *call)
 {
     struct snapshot snapshot;
-    ingest_snapshot(call->run->ingest, channel_meant(call), &snapshot);
+    ingest_snapshot(call->run->ingest, whole_decay(channel_meant(call)), &snapshot);
     run_unlock(call->run);
     json_object_update_new(call->reply, histogram_to_json(&snapshot));
     json_object_set_new(call->reply, "counts", counts_to_json(snapshot.counts, snapshot.bins));
@@ -162,7 +162,7 @@ static bool handle_record(struct call *call)
 static bool capture_irf(struct call *call, unsigned channel, struct irf_curve *irf)
 {
     struct snapshot snapshot;
-    ingest_snapshot(call->run->ingest, channel, &snapshot);
+    ingest_snapshot(call->run->ingest, whole_decay(channel), &snapshot);
     run_unlock(call->run);
     bool captured =
         snapshot.photons > 0

@@ -11,7 +11,7 @@ static struct rate_sample present_counts(const struct ledger *ledger)
                               .records = ledger->totals.records,
                               .pulses = ledger->tally.pulses};
     for (unsigned channel = 0; channel < CHANNELS_MAX; channel++)
-        now.photons[channel] = tally_photons(&ledger->tally, channel);
+        now.photons[channel] = tally_photons(&ledger->tally, whole_decay(channel));
     return now;
 }
 
@@ -106,7 +106,7 @@ json_t *status_to_json(struct status_meter *meter, struct run *run)
                   end_reason_name(run->phase == PHASE_ENDED ? run->end_reason : END_NONE),
                   "version", TCSPCD_VERSION, "started", meter->started_unix_s, "instrument",
                   text_to_json(run->settings.instrument), "run", count_to_json(run->number),
-                  "source", source_to_json(run, ledger_axis(ledger)));
+                  "source", source_to_json(run, &ledger->axis));
     put_counts(status, run, ledger);
     put_rates(status, meter, run, ledger);
     json_object_set_new(status, "ring_fill", number_to_json(ring_fill(run->ring)));

@@ -1,10 +1,9 @@
-/* The content of the two state files, in format version 1. The order of the fields in
- * checkpoint.c is the format: a change needs a new version, and must still read this one. */
+/* The content of the two state files. */
 #pragma once
 
 #include "daemon/acquire/ledger.h"
 #include "daemon/analysis/irf_set.h"
-#include "daemon/state/bytes.h"
+#include "daemon/state/codec.h"
 
 /* The numbers are stored. */
 enum end_reason {
@@ -31,19 +30,21 @@ enum {
 
 struct checkpoint {
     char identity[IDENTITY_SIZE]; /* the settings that decide what the counts mean */
+    char *changes;                /* as setup_describe_changes gives them; NULL for none */
     char device[NAME_SIZE];
     char recording[NAME_SIZE]; /* the name of the one under way, or "" */
     uint64_t run_number, generation;
     enum end_reason end_reason;
     bool clean_exit;
+    bool published; /* the final results were */
     struct run_goal goal;
     struct ledger *ledger;
 };
 
-void checkpoint_encode(const struct checkpoint *checkpoint, struct bytes *bytes);
-/* The caller destroys `ledger` whether or not this succeeds. */
-bool checkpoint_decode(const void *data, size_t size, struct checkpoint *checkpoint);
+void checkpoint_free(struct checkpoint *checkpoint);
 
-void irfs_encode(const char *identity, const struct irf_set *irfs, struct bytes *bytes);
-/* The caller frees `irfs` whether or not this succeeds. */
-bool irfs_decode(const void *data, size_t size, char identity[IDENTITY_SIZE], struct irf_set *irfs);
+struct bytes checkpoint_encode(const struct checkpoint *checkpoint);
+struct bytes irfs_encode(const char *identity, const struct irf_set *irfs);
+/* The caller frees what these fill, whether or not they succeed. */
+bool checkpoint_decode(const struct bytes *content, struct checkpoint *checkpoint);
+bool irfs_decode(const struct bytes *content, char identity[IDENTITY_SIZE], struct irf_set *irfs);

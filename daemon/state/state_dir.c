@@ -14,7 +14,6 @@
 #include "common/memory.h"
 
 enum {
-    FORMAT_VERSION = 1,
     SIZE_LIMIT_BYTES = 1 << 28,
 };
 
@@ -60,15 +59,15 @@ static bool read_content(FILE *file, struct bytes *content, struct notice *error
         fread(&header, sizeof header, 1, file) != 1 ||
         memcmp(header.magic, magic, sizeof magic) != 0)
         return fail(error, "damaged", "it is damaged, or no state file");
-    content->room = content->size = (size_t)status.st_size - sizeof header - sizeof stored;
+    content->size = (size_t)status.st_size - sizeof header - sizeof stored;
     content->data = allocate(content->size, 1);
     if (fread(content->data, 1, content->size, file) != content->size ||
         fread(&stored, sizeof stored, 1, file) != 1 || stored != checksum(&header, content))
         return fail(error, "damaged", "it is damaged: its checksum is wrong");
-    if (le32toh(header.version) != FORMAT_VERSION)
-        return fail(error, "version", "it has format version %u, from a later release",
-                    le32toh(header.version));
-    return true;
+    content->version = le32toh(header.version);
+    return (content->version >= 1 && content->version <= STATE_VERSION) ||
+           fail(error, "version", "it has format version %u, from a later release",
+                content->version);
 }
 
 enum state_read state_read(const struct state_dir *dir, const char *name, struct bytes *content,
@@ -91,7 +90,7 @@ enum state_read state_read(const struct state_dir *dir, const char *name, struct
 bool state_write(const struct state_dir *dir, const char *name, const struct bytes *content,
                  struct notice *error)
 {
-    struct header header = {.version = htole32(FORMAT_VERSION)};
+    struct header header = {.version = htole32(content->version)};
     memcpy(header.magic, magic, sizeof magic);
     uint32_t crc = checksum(&header, content);
     char draft[NAME_SIZE];

@@ -3,7 +3,7 @@
 
 #include "common/notice.h"
 #include "common/values.h"
-#include "daemon/state/bytes.h"
+#include "daemon/state/codec.h"
 
 struct state_dir {
     char path[PATH_SIZE];

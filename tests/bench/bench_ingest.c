@@ -100,7 +100,7 @@ static uint64_t run_ingest(const struct stream_info *info, uint32_t *words)
         ingest_block(ingest, &(struct block){.words = words + done, .count = count});
     }
     ingest_finish(ingest);
-    uint64_t photons = ingest_ledger(ingest)->tally.channels[0].arrivals.photons;
+    uint64_t photons = tally_photons(&ingest_ledger(ingest)->tally, whole_decay(0));
     ingest_destroy(ingest);
     return photons;
 }

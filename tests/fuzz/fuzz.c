@@ -123,9 +123,9 @@ void fuzz_check_counts(struct ingest *ingest)
     ingest_finish(ingest);
     const struct ledger *ledger = ingest_ledger(ingest);
     uint64_t photons = 0;
-    for (uint64_t left = ledger_channels(ledger); left; left &= left - 1) {
+    FOR_COUNTED (decay, &ledger->tally) {
         struct snapshot snapshot;
-        ledger_snapshot(ledger, &ledger->tally, (unsigned)__builtin_ctzll(left), &snapshot);
+        ledger_snapshot(ledger, &ledger->tally, decay->key, &snapshot);
         photons += snapshot.unplaced_photons;
         for (size_t bin = 0; bin < snapshot.bins; bin++)
             photons += snapshot.counts[bin];

@@ -72,8 +72,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     };
     struct ingest *ingest = ingest_create();
     ingest_set_window(ingest, options & WINDOWED ? 0.1 : 0);
-    ingest_set_limits(ingest, options & LIMITED ? (struct ingest_limits){0.5, 300}
-                                                : (struct ingest_limits){0});
+    ingest_restart(ingest, NULL,
+                   options & LIMITED ? (struct ingest_limits){0.5, 300}
+                                     : (struct ingest_limits){0});
     ingest_begin_stream(ingest, &info);
     if (format)
         feed_words(ingest, format, data + 2, size - 2, options);

@@ -32,21 +32,24 @@ static void parse_request(const uint8_t *data, size_t size)
 static void parse_checkpoint(const uint8_t *data, size_t size)
 {
     static struct checkpoint checkpoint, again;
-    if (checkpoint_decode(data, size, &checkpoint)) {
-        struct bytes bytes = {0};
-        checkpoint_encode(&checkpoint, &bytes);
-        REQUIRE(checkpoint_decode(bytes.data, bytes.size, &again));
-        ledger_destroy(again.ledger);
-        free(bytes.data);
+    struct bytes content = {(unsigned char *)data, size, .version = 1};
+    for (; content.version <= STATE_VERSION; content.version++) {
+        if (checkpoint_decode(&content, &checkpoint)) {
+            struct bytes bytes = checkpoint_encode(&checkpoint);
+            REQUIRE(checkpoint_decode(&bytes, &again));
+            checkpoint_free(&again);
+            free(bytes.data);
+        }
+        checkpoint_free(&checkpoint);
     }
-    ledger_destroy(checkpoint.ledger);
 }
 
 static void parse_irfs(const uint8_t *data, size_t size)
 {
     static char identity[IDENTITY_SIZE];
     struct irf_set irfs = {0};
-    irfs_decode(data, size, identity, &irfs);
+    irfs_decode(&(struct bytes){(unsigned char *)data, size, .version = STATE_VERSION}, identity,
+                &irfs);
     irf_set_free(&irfs);
 }
 

@@ -163,7 +163,7 @@ static void the_estimate_is_literal_however_the_photons_are_split(void **state)
             if (done < n && gsl_rng_uniform(random) * 1000 > (double)count)
                 continue;
             struct snapshot snapshot;
-            ingest_snapshot(ingest, 0, &snapshot);
+            ingest_snapshot(ingest, whole_decay(0), &snapshot);
             snapshot.from_arrivals = true; /* as in the paper: no background and no delay */
             estimator_update(estimator, &settings.estimate, &snapshot, NULL, done == n, &result);
             snapshot_free(&snapshot);

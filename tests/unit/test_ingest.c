@@ -94,7 +94,7 @@ static void expect_pulses(struct ingest *ingest, const struct stream *stream, ui
                 stream->pulses[i] < to)
                 expected[stream->photons[i].bin]++;
         struct snapshot snapshot;
-        ingest_snapshot(ingest, channel, &snapshot);
+        ingest_snapshot(ingest, whole_decay(channel), &snapshot);
         assert_int_equal(snapshot.bins, BINS);
         assert_memory_equal(snapshot.counts, expected, sizeof expected);
         assert_int_equal(snapshot.pulses, to - from);
@@ -120,7 +120,7 @@ static void counts_do_not_depend_on_the_blocks(void **state)
             expect_pulses(ingest, &stream, 0, stream.pulses[PHOTONS - 1] + 1);
             assert_int_equal(ingest_ledger(ingest)->totals.markers, stream.markers);
             assert_int_equal(ingest_ledger(ingest)->totals.records, stream.count);
-            ingest_snapshot(ingest, 1, &other);
+            ingest_snapshot(ingest, whole_decay(1), &other);
             snapshot_free(&other);
             first = i == 0 ? other : first;
             assert_in_range(other.gaps.sampled, 1 << 17, other.photons - 1000);
@@ -154,7 +154,7 @@ static void a_duration_cuts_on_the_pulse(void **state)
     (void)state;
     struct stream stream = make_stream(RECORD_GENERIC_T3);
     struct ingest *ingest = ingest_create();
-    ingest_set_limits(ingest, (struct ingest_limits){.duration_s = 1234567 * period_s});
+    ingest_restart(ingest, NULL, (struct ingest_limits){.duration_s = 1234567 * period_s});
     feed_in_pieces(ingest, &stream, BLOCK_WORDS);
     assert_int_equal(ingest_limit_reached(ingest), LIMIT_DURATION);
     expect_pulses(ingest, &stream, 0, 1234567);
@@ -195,7 +195,7 @@ static void one_bin_counts_beyond_32_bits(void **state)
     uint64_t blocks = ((uint64_t)1 << 32) / BLOCK_WORDS + 3;
     for (uint64_t i = 0; i < blocks; i++)
         ingest_block(ingest, &block);
-    assert_int_equal(ingest_ledger(ingest)->tally.channels[0].arrivals.counts[7],
+    assert_int_equal(tally_next(&ingest_ledger(ingest)->tally, NULL)->arrivals.counts[7],
                      blocks * BLOCK_WORDS);
     ingest_destroy(ingest);
     free(block.words);
