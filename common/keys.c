@@ -45,8 +45,7 @@ static bool parse_keys(const char *path, char *text, struct key_list *keys, stru
             return fail(error, "bad-key", "%s holds more than %d keys", path, KEYS_MAX);
         memcpy(keys->z85[keys->count++], line, KEY_LENGTH + 1);
     }
-    return keys->count ||
-           fail(error, "bad-key", "%s holds no key; 'tcspcctl keygen NAME' makes a pair", path);
+    return true;
 }
 
 bool key_file_read(const char *path, struct key_list *keys, struct notice *error)
@@ -61,9 +60,12 @@ bool key_file_read(const char *path, struct key_list *keys, struct notice *error
 bool key_file_read_one(const char *path, char z85[KEY_LENGTH + 1], struct notice *error)
 {
     struct key_list *keys = allocate(1, sizeof *keys);
-    bool done = key_file_read(path, keys, error) &&
-                (keys->count == 1 ||
-                 fail(error, "bad-key", "%s holds %zu keys; one is wanted", path, keys->count));
+    bool done =
+        key_file_read(path, keys, error) &&
+        (keys->count > 0 ||
+         fail(error, "bad-key", "%s holds no key; 'tcspcctl keygen NAME' makes a pair", path)) &&
+        (keys->count == 1 ||
+         fail(error, "bad-key", "%s holds %zu keys; one is wanted", path, keys->count));
     memcpy(z85, keys->z85[0], KEY_LENGTH + 1);
     free(keys);
     return done;

@@ -16,7 +16,7 @@ struct key_list {
     char z85[KEYS_MAX][KEY_LENGTH + 1];
 };
 
-/* Fails unless the file holds at least one key. No error repeats a line, as it may be secret. */
+/* The file may hold none. No error repeats a line, as it may be secret. */
 bool key_file_read(const char *path, struct key_list *keys, struct notice *error);
 /* Fails unless the file holds exactly one key. */
 bool key_file_read_one(const char *path, char z85[KEY_LENGTH + 1], struct notice *error);

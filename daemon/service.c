@@ -6,7 +6,6 @@
 #include <sys/eventfd.h>
 #include <sys/signalfd.h>
 #include <unistd.h>
-#include <zmq.h>
 
 #include "common/clock.h"
 #include "common/memory.h"
@@ -14,6 +13,7 @@
 #include "daemon/run/events.h"
 #include "daemon/run/reconfigure.h"
 #include "daemon/run/recording.h"
+#include "daemon/serve/commands.h"
 #include "daemon/serve/endpoint.h"
 #include "daemon/serve/sockets.h"
 #include "daemon/supervisor.h"
@@ -25,15 +25,13 @@ enum {
 
 struct service {
     const struct settings_origin *origin;
-    struct access *access;
     struct run *run;
     struct keeper keeper;
-    struct sockets sockets;
+    struct sockets *sockets;
     struct publisher *publisher;
     struct status_meter meter;
     int signal_fd;
     unsigned ticks;
-    double refusal_logged_s;
     bool leaving;
 };
 
@@ -87,6 +85,9 @@ static void tick(struct service *service)
         publish_status(service);
         malloc_trim(0); /* Clients that come and go would leave the heap full of holes. */
     }
+    struct notice complaint;
+    if (sockets_take_complaint(service->sockets, &complaint))
+        log_line(LOG_WARNING, "%s", complaint.text);
     supervisor_watchdog(service->run);
 }
 
@@ -99,7 +100,7 @@ static void reload(struct service *service)
     bool reloaded = service_load(service->origin, wanted, access, &error) &&
                     run_reconfigure(service->run, wanted, true, &error);
     if (reloaded)
-        service->access->allowed = access->allowed;
+        sockets_allow(service->sockets, &access->allowed);
     run_lock(service->run);
     notices_remove(&service->run->settings_warnings, "reload-failed");
     if (!reloaded) {
@@ -136,42 +137,34 @@ static void take_changes(struct service *service)
     run_unlock(service->run);
 }
 
-static void admit(struct service *service)
+static void answer(struct service *service)
 {
-    char key[KEY_LENGTH + 1];
-    /* A refused client tries again many times a second. */
-    if (access_answer(service->access, service->sockets.gate, key) ||
-        monotonic_s() < service->refusal_logged_s + 10)
+    struct commands commands = {service->run, &service->keeper, service->publisher,
+                                &service->meter};
+    const void *request;
+    size_t size;
+    struct caller *caller = sockets_receive(service->sockets, &request, &size);
+    if (!caller)
         return;
-    service->refusal_logged_s = monotonic_s();
-    log_line(LOG_WARNING, "Refused a client whose key is not in zmq.allowed_keys_file: %s", key);
+    char *reply = commands_answer(&commands, request, size);
+    sockets_reply(service->sockets, caller, reply);
+    free(reply);
 }
 
 static void serve(struct service *service)
 {
-    struct commands commands = {service->run, &service->keeper, service->publisher,
-                                &service->meter};
-    zmq_pollitem_t items[] = {
-        {.socket = service->sockets.gate, .events = ZMQ_POLLIN},
-        {.socket = service->sockets.control, .events = ZMQ_POLLIN},
-        {.fd = service->run->wake_fd, .events = ZMQ_POLLIN},
-        {.fd = service->signal_fd, .events = ZMQ_POLLIN},
-    };
+    const int fds[] = {service->run->wake_fd, service->signal_fd};
     for (double tick_at_s = 0; !service->leaving;) {
         double now_s = monotonic_s();
         if (now_s >= tick_at_s) {
             tick(service);
             tick_at_s = now_s - tick_at_s < tick_s ? tick_at_s + tick_s : now_s + tick_s;
         }
-        if (zmq_poll(items, LENGTH(items), (long)ceil((tick_at_s - now_s) * 1e3)) <= 0)
-            continue;
-        if (items[0].revents)
-            admit(service);
-        if (items[1].revents)
-            sockets_answer(&service->sockets, &commands);
-        if (items[2].revents)
+        unsigned readable = sockets_wait(service->sockets, fds, LENGTH(fds), tick_at_s - now_s);
+        answer(service);
+        if (readable & 1)
             take_changes(service);
-        if (items[3].revents)
+        if (readable & 2)
             take_signal(service);
     }
 }
@@ -254,11 +247,11 @@ static int open_signals(void)
 static bool operate(struct service *service, const struct settings *settings, struct notice *error)
 {
     struct run *run = service->run;
-    if (endpoints_are_public(settings) && !service->access->secret_key[0])
+    if (endpoints_are_public(settings) && !settings->zmq.secret_key_file[0])
         log_line(LOG_WARNING, "Anyone who can reach this machine can control the instrument.");
     if (!run->resumed)
         run_announce_start(run);
-    service->publisher = publisher_create(service->sockets.publish, settings->instrument);
+    service->publisher = publisher_create(service->sockets, settings->instrument);
     run_pipeline(service);
     if (!finish(service)) {
         log_line(LOG_ERR, "The recording %s could not be closed.", run->last_recording.path);
@@ -272,22 +265,20 @@ static bool operate(struct service *service, const struct settings *settings, st
 enum exit_status service_run(const struct settings_origin *origin, const struct settings *settings,
                              struct access *access)
 {
-    struct service service = {.origin = origin,
-                              .access = access,
-                              .signal_fd = open_signals(),
-                              .meter.started_unix_s = unix_s(),
-                              .refusal_logged_s = -INFINITY};
+    struct service service = {
+        .origin = origin, .signal_fd = open_signals(), .meter.started_unix_s = unix_s()};
     struct run *run = service.run = run_create(settings);
     struct notice error;
-    bool done = sockets_open(&service.sockets, settings, access, &error) &&
-                irf_set_load(&run->file_irfs, settings, &run->file_irf_warnings, &error);
+    service.sockets = sockets_open(settings, access, &error);
+    bool done =
+        service.sockets && irf_set_load(&run->file_irfs, settings, &run->file_irf_warnings, &error);
     if (done) {
         done = keeper_open(&service.keeper, run, &error) && operate(&service, settings, &error);
         keeper_close(&service.keeper);
     }
     if (!done)
         log_line(LOG_ERR, "%s", error.text);
-    sockets_close(&service.sockets);
+    sockets_close(service.sockets);
     run_destroy(run);
     close(service.signal_fd);
     return done ? EXIT_DONE : EXIT_FAILED;

@@ -2,8 +2,6 @@
 
 #include <string.h>
 
-#include "daemon/serve/frames.h"
-
 enum {
     KEY_BYTES = 32,
     FRAME_REQUEST_ID = 1,
@@ -29,6 +27,7 @@ bool access_load(struct access *access, const struct settings *settings, struct 
 void *access_open_gate(void *context)
 {
     void *gate = zmq_socket(context, ZMQ_REP);
+    zmq_setsockopt(gate, ZMQ_LINGER, &(int){0}, sizeof(int));
     if (gate && zmq_bind(gate, "inproc://zeromq.zap.01") != 0) {
         zmq_close(gate);
         return NULL;
@@ -49,7 +48,7 @@ void access_protect(const struct access *access, void *socket)
     zmq_setsockopt(socket, ZMQ_CURVE_SECRETKEY, access->secret_key, KEY_LENGTH + 1);
 }
 
-static bool is_allowed(const struct access *access, const char *key)
+bool access_allows(const struct access *access, const char *key)
 {
     for (size_t i = 0; i < access->allowed.count; i++)
         if (strcmp(access->allowed.z85[i], key) == 0)
@@ -57,28 +56,31 @@ static bool is_allowed(const struct access *access, const char *key)
     return !access->secret_key[0];
 }
 
-bool access_answer(const struct access *access, void *gate, char client_key[KEY_LENGTH + 1])
+void access_answer(const struct access *access, void *gate, struct notice *refusal)
 {
-    uint8_t frames[FRAME_CLIENT_KEY + 1][KEY_BYTES];
-    int sizes[FRAME_CLIENT_KEY + 1] = {0};
-    if (zmq_recv(gate, frames[0], KEY_BYTES, ZMQ_DONTWAIT) < 0)
-        return true;
-    for (size_t frame = 1; more_frames(gate); frame++) {
-        size_t kept = frame <= FRAME_CLIENT_KEY ? frame : 0;
-        sizes[kept] = zmq_recv(gate, frames[kept], KEY_BYTES, 0);
-    }
-    client_key[0] = '\0';
-    if (sizes[FRAME_CLIENT_KEY] == KEY_BYTES)
-        zmq_z85_encode(client_key, frames[FRAME_CLIENT_KEY], KEY_BYTES);
-    bool allowed = is_allowed(access, client_key);
-    int id_size = sizes[FRAME_REQUEST_ID];
+    struct frames question;
+    if (!frames_receive(gate, &question))
+        return;
+    char key[KEY_LENGTH + 1] = "";
+    if (question.count > FRAME_CLIENT_KEY &&
+        zmq_msg_size(&question.items[FRAME_CLIENT_KEY]) == KEY_BYTES)
+        zmq_z85_encode(key, zmq_msg_data(&question.items[FRAME_CLIENT_KEY]), KEY_BYTES);
+    bool allowed = access_allows(access, key);
+    if (!allowed)
+        fail(refusal, "client-refused",
+             "Refused a client whose key is not in zmq.allowed_keys_file: %s", key);
     zmq_send(gate, "1.0", 3, ZMQ_SNDMORE);
-    zmq_send(gate, frames[FRAME_REQUEST_ID],
-             id_size > 0 && id_size <= KEY_BYTES ? (size_t)id_size : 0, ZMQ_SNDMORE);
+    zmq_msg_send(&question.items[FRAME_REQUEST_ID], gate, ZMQ_SNDMORE);
     zmq_send(gate, allowed ? "200" : "400", 3, ZMQ_SNDMORE);
-    /* No status text, user name or metadata. */
+    /* No status text, the key as the user's name, and no metadata. */
     zmq_send(gate, "", 0, ZMQ_SNDMORE);
-    zmq_send(gate, "", 0, ZMQ_SNDMORE);
+    zmq_send(gate, key, strlen(key), ZMQ_SNDMORE);
     zmq_send(gate, "", 0, 0);
-    return allowed;
+    frames_free(&question);
+}
+
+const char *access_key_of(const zmq_msg_t *frame)
+{
+    const char *key = zmq_msg_gets(frame, "User-Id");
+    return key ? key : "";
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "common/keys.h"
+#include "daemon/serve/frames.h"
 #include "daemon/settings/settings.h"
 
 struct access {
@@ -15,5 +16,9 @@ bool access_load(struct access *access, const struct settings *settings, struct 
 /* The socket on which ZeroMQ asks about each new connection. Open it before any other. */
 void *access_open_gate(void *context);
 void access_protect(const struct access *access, void *socket);
-/* Answers one question that waits at the gate. False if the client was refused. */
-bool access_answer(const struct access *access, void *gate, char client_key[KEY_LENGTH + 1]);
+/* Answers one question that waits at the gate. `refusal` is filled if the answer was no. */
+void access_answer(const struct access *access, void *gate, struct notice *refusal);
+
+/* The public key of the client that sent the frame; "" without CURVE. */
+const char *access_key_of(const zmq_msg_t *frame);
+bool access_allows(const struct access *access, const char *key);

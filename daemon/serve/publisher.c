@@ -2,7 +2,6 @@
 
 #include <endian.h>
 #include <string.h>
-#include <zmq.h>
 
 #include "common/clock.h"
 #include "common/memory.h"
@@ -17,17 +16,17 @@ struct channel_topics {
 struct publisher {
     char instrument[NAME_SIZE];
     uint64_t statuses_sent, events_sent;
-    pthread_mutex_t lock; /* for the socket and the latest results */
-    void *socket;
+    struct sockets *sockets;
+    pthread_mutex_t lock; /* for the latest results */
     struct channel_topics channels[CHANNELS_MAX];
 };
 
-struct publisher *publisher_create(void *socket, const char *instrument)
+struct publisher *publisher_create(struct sockets *sockets, const char *instrument)
 {
     struct publisher *publisher = allocate(1, sizeof *publisher);
     snprintf(publisher->instrument, sizeof publisher->instrument, "%s", instrument);
     pthread_mutex_init(&publisher->lock, NULL);
-    publisher->socket = socket;
+    publisher->sockets = sockets;
     return publisher;
 }
 
@@ -52,20 +51,11 @@ static char *compose(const struct publisher *publisher, json_t *fields, uint64_t
     return text;
 }
 
-/* With the lock. */
-static void send_text(struct publisher *publisher, const char *topic, const char *text, int flags)
-{
-    zmq_send(publisher->socket, topic, strlen(topic), ZMQ_SNDMORE);
-    zmq_send(publisher->socket, text, strlen(text), flags);
-}
-
 static void send_fields(struct publisher *publisher, const char *topic, json_t *fields,
                         uint64_t run_number, uint64_t sequence)
 {
     char *text = compose(publisher, fields, run_number, sequence);
-    pthread_mutex_lock(&publisher->lock);
-    send_text(publisher, topic, text, 0);
-    pthread_mutex_unlock(&publisher->lock);
+    sockets_publish(publisher->sockets, topic, text, NULL, 0);
     free(text);
 }
 
@@ -128,9 +118,9 @@ void publisher_send_result(void *context, const struct result_origin *origin,
              result->channel % CHANNELS_MAX);
 
     pthread_mutex_lock(&publisher->lock);
-    send_text(publisher, result_topic, result_text, 0);
-    send_text(publisher, histogram_topic, histogram_text, ZMQ_SNDMORE);
-    zmq_send(publisher->socket, counts, snapshot->bins * sizeof *counts, 0);
+    sockets_publish(publisher->sockets, result_topic, result_text, NULL, 0);
+    sockets_publish(publisher->sockets, histogram_topic, histogram_text, counts,
+                    snapshot->bins * sizeof *counts);
     free(topics->latest);
     topics->latest = result_text;
     topics->counts_version = origin->counts_version;

@@ -5,11 +5,11 @@
 #include <jansson.h>
 
 #include "daemon/run/threads.h"
+#include "daemon/serve/sockets.h"
 
 struct publisher;
 
-/* The socket stays the caller's, who must not use it meanwhile. */
-struct publisher *publisher_create(void *socket, const char *instrument);
+struct publisher *publisher_create(struct sockets *sockets, const char *instrument);
 void publisher_destroy(struct publisher *publisher);
 
 /* The `deliver` of an estimator_job, whose context is the publisher. */

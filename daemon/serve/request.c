@@ -149,6 +149,8 @@ static bool take_object(json_t *object, struct request *request, struct notice *
 bool request_parse(const void *data, size_t size, struct request *request, struct notice *error)
 {
     *request = (struct request){.channel = -1};
+    if (!data)
+        return fail(error, "bad-request", "a request is a single frame");
     if (size > REQUEST_BYTES_MAX)
         return fail(error, "bad-request", "a request has at most %d bytes", REQUEST_BYTES_MAX);
     const char *text = data;

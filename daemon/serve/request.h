@@ -33,4 +33,5 @@ struct request {
     bool stop, clear;
 };
 
+/* `data` is NULL for a request of several frames, which is refused. */
 bool request_parse(const void *data, size_t size, struct request *request, struct notice *error);

@@ -29,9 +29,12 @@ static bool explain_silence(const struct client *client, unsigned events, struct
                     "zmq.allowed_keys_file",
                     endpoint);
     if (events & HANDSHAKE_FAILURES)
-        return fail(error, "refused", "the handshake with %s failed; check that it is %s", endpoint,
-                    client->curve ? "a daemon with CURVE, and that --server-key is its public key"
-                                  : "zmq.control, and give --server-key and --key if it has CURVE");
+        return fail(
+            error, "refused",
+            "the handshake with %s failed; unless it has too many clients, check that it is %s",
+            endpoint,
+            client->curve ? "a daemon with CURVE, and that --server-key is its public key"
+                          : "zmq.control, and give --server-key and --key if it has CURVE");
     return fail(error, "no-daemon",
                 "no daemon answers at %s; start tcspcd, or name its zmq.control with --control",
                 endpoint);
