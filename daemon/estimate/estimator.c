@@ -48,12 +48,12 @@ static void start_result(const struct snapshot *snapshot, struct result *result)
 static void explain_no_photons(const struct snapshot *snapshot, struct notices *warnings)
 {
     if (snapshot->unplaced_photons > 0)
-        notices_add(warnings, "no-sync",
-                    "Photons arrive but no sync does, so they have no arrival time. Check the "
-                    "sync cable and its trigger level.");
+        notices_fail(warnings, "no-sync",
+                     "Photons arrive but no sync does, so they have no arrival time. Check the "
+                     "sync cable and its trigger level.");
     else
-        notices_add(warnings, "too-few-photons",
-                    "There are no photons. Check the light, the detector and its trigger level.");
+        notices_fail(warnings, "too-few-photons",
+                     "There are no photons. Check the light, the detector and its trigger level.");
 }
 
 /* From the counts to their exposure, the range to fit and starting values. */

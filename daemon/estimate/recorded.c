@@ -98,11 +98,12 @@ struct recorded recorded_of(const struct snapshot *snapshot, const struct runnin
         recorded.trusted = central_periods(&recorded);
     }
     if (mismatch)
-        notices_add(warnings, "period-mismatch",
-                    "The counts run on beyond the laser period of %.5g ns, %s. Check the sync and "
-                    "its divider, or set source.period_ns.",
-                    snapshot->period_ns,
-                    recorded.period > 0 ? "and those are left out"
-                                        : "with no further pulse, so that period is not used");
+        notices_doubt(
+            warnings, "period-mismatch",
+            "The counts run on beyond the laser period of %.5g ns, %s. Check the sync and "
+            "its divider, or set source.period_ns.",
+            snapshot->period_ns,
+            recorded.period > 0 ? "and those are left out"
+                                : "with no further pulse, so that period is not used");
     return recorded;
 }

@@ -56,3 +56,22 @@ struct result {
     } phasor;
     struct notices warnings;
 };
+
+enum quality {
+    QUALITY_NONE,
+    QUALITY_DOUBTFUL,
+    QUALITY_GOOD, /* the true mean lifetime lies within 1 % plus three errors */
+};
+
+/* Derived and not stored, so that warnings which are merged in later count. */
+static inline enum quality result_quality(const struct result *result)
+{
+    if (result->lifetime.component_count == 0)
+        return QUALITY_NONE;
+    return notices_worst(&result->warnings) > SEVERITY_NOTE ? QUALITY_DOUBTFUL : QUALITY_GOOD;
+}
+
+static inline const char *quality_name(enum quality quality)
+{
+    return quality == QUALITY_GOOD ? "good" : quality == QUALITY_DOUBTFUL ? "doubtful" : "none";
+}

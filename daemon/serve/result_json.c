@@ -38,11 +38,13 @@ char *json_to_text(const json_t *value)
 
 json_t *notices_to_json(const struct notices *notices)
 {
+    static const char *const severities[] = {"note", "doubt", "failure"};
     json_t *list = json_array();
     for (size_t i = 0; i < notices->count; i++)
         json_array_append_new(list,
-                              json_pack("{soso}", "code", text_to_json(notices->items[i].code),
-                                        "text", text_to_json(notices->items[i].text)));
+                              json_pack("{sossso}", "code", text_to_json(notices->items[i].code),
+                                        "severity", severities[notices->items[i].severity], "text",
+                                        text_to_json(notices->items[i].text)));
     return list;
 }
 
@@ -158,6 +160,7 @@ json_t *result_to_json(const struct result *result)
     json_object_set_new(object, "cycles",
                         result->cycles ? count_to_json(result->cycles) : json_null());
     json_object_set_new(object, "duration_s", known_to_json(result->duration_s));
+    json_object_set_new(object, "quality", json_string(quality_name(result_quality(result))));
     put(object, "mu", result->mu);
     pileup_add_json(object, &result->pileup);
     json_object_set_new(object, "irf", irf_to_json(result));

@@ -130,6 +130,7 @@ def test_settings_that_contradict_each_other(settings, named):
 
 def test_every_warning_of_the_estimator_is_documented():
     sources = "".join(path.read_text() for path in (ROOT / "daemon/estimate").rglob("*.c"))
-    raised = set(re.findall(r'notices_add\(\s*[^,]+,\s*"([a-z-]+)"', sources))
-    documented = set(re.findall(r"^\| `([a-z-]+)`", (ROOT / "docs/warnings.md").read_text(), re.M))
+    raised = set(re.findall(r'notices_\w+\([^"]+"([a-z-]+)"', sources))
+    pages = "".join(path.read_text() for path in (ROOT / "docs").glob("*.md"))
+    documented = set(re.findall(r"^\| `([a-z-]+)`", pages, re.M))
     assert len(raised) > 10 and raised <= documented

@@ -56,30 +56,31 @@ void explain_no_lifetime(const struct lifetime_fit *state, const struct instrume
 {
     struct range range = instrument->fitted;
     if (state->outcome == FIT_NO_DATA && range.end - range.first < FIT_BINS_MIN) {
-        notices_add(warnings, "bad-range",
-                    "Only %zu bins are left to fit; the data run from %.4g to %.4g ns. Check "
-                    "fit.start_ns, fit.end_ns and the bin width.",
-                    range.end - range.first, (double)instrument->trusted.first * instrument->bin_ns,
-                    (double)instrument->trusted.end * instrument->bin_ns);
+        notices_fail(warnings, "bad-range",
+                     "Only %zu bins are left to fit; the data run from %.4g to %.4g ns. Check "
+                     "fit.start_ns, fit.end_ns and the bin width.",
+                     range.end - range.first,
+                     (double)instrument->trusted.first * instrument->bin_ns,
+                     (double)instrument->trusted.end * instrument->bin_ns);
         if (range.end == range.first)
             return;
     }
     warn_of_few_photons(state->photons, warnings);
     if (state->outcome == FIT_NO_DECAY) {
-        notices_add(warnings, "no-decay",
-                    "The arrival times are flat: no decay stands out from the background. Check "
-                    "that the laser is pulsing, that the sync comes from it, and that its light "
-                    "reaches the sample.");
+        notices_fail(warnings, "no-decay",
+                     "The arrival times are flat: no decay stands out from the background. Check "
+                     "that the laser is pulsing, that the sync comes from it, and that its light "
+                     "reaches the sample.");
     } else if (state->outcome == FIT_FAILED) {
-        notices_add(warnings, "fit-failed",
-                    "No sum of exponentials could be fitted to these counts. Look at the "
-                    "histogram: if it holds several pulses, set source.period_ns. Otherwise check "
-                    "the IRF, and try fit.start_ns, fit.end_ns or fewer fit.components.");
+        notices_fail(warnings, "fit-failed",
+                     "No sum of exponentials could be fitted to these counts. Look at the "
+                     "histogram: if it holds several pulses, set source.period_ns. Otherwise check "
+                     "the IRF, and try fit.start_ns, fit.end_ns or fewer fit.components.");
     } else if (state->outcome == FIT_UNRESOLVED) {
-        notices_add(warnings, "lifetime-unresolved",
-                    "The data do not pin the lifetime down: it is too short for the IRF and the "
-                    "bins, too long for the window, or too weak. Measure for longer, measure the "
-                    "IRF, or lower fit.components.");
+        notices_fail(warnings, "lifetime-unresolved",
+                     "The data do not pin the lifetime down: it is too short for the IRF and the "
+                     "bins, too long for the window, or too weak. Measure for longer, measure the "
+                     "IRF, or lower fit.components.");
         warn_of_long_lifetime(instrument, mean_tau(&state->fit.model), warnings);
     }
 }
@@ -121,10 +122,11 @@ static void check_fitted_irf(const struct decay_model *model, struct notices *wa
                 "No IRF was measured, so a Gaussian was fitted in its place. Lifetimes near its "
                 "width depend on that. Record scattered light and use irf-capture or irf.file.");
     if (exp(model->parameters[LOG_SIGMA].value) > WIDE_SIGMA * mean_tau(model))
-        notices_add(warnings, "irf-wide",
-                    "The fitted IRF is about as wide as the lifetime is long. It may have taken in "
-                    "a slow rise of the sample's own, which would make the lifetime too short. "
-                    "Measure the IRF, or set irf.fwhm_ns.");
+        notices_doubt(
+            warnings, "irf-wide",
+            "The fitted IRF is about as wide as the lifetime is long. It may have taken in "
+            "a slow rise of the sample's own, which would make the lifetime too short. "
+            "Measure the IRF, or set irf.fwhm_ns.");
 }
 
 static bool irf_is_noisier(const struct lifetime_fit *state, const struct instrument *instrument)
@@ -139,20 +141,20 @@ void check_lifetime(const struct lifetime_fit *state, const struct instrument *i
     warn_of_few_photons(state->photons, warnings);
     check_components(instrument, lifetime, warnings);
     if (state->fit.lacks_component)
-        notices_add(warnings, "component-missing",
-                    "The counts hold a further component that is too fast or too slow to be "
-                    "measured, such as scattered light. It is left out, and the mean may be "
-                    "further off than its error says. Measure the IRF, give a known lifetime in "
-                    "fit.fixed_tau_ns, or fit the tail with fit.start_ns.");
+        notices_doubt(warnings, "component-missing",
+                      "The counts hold a further component that is too fast or too slow to be "
+                      "measured, such as scattered light. It is left out, and the mean may be "
+                      "further off than its error says. Measure the IRF, give a known lifetime in "
+                      "fit.fixed_tau_ns, or fit the tail with fit.start_ns.");
     if (poor)
-        notices_add(warnings, "poor-fit",
-                    "The exponentials do not describe the counts (reduced chi-square %.3g), so the "
-                    "lifetime may be further off than its error says. Look at the residuals; "
-                    "%s, or leave a stray peak out with fit.start_ns and fit.end_ns.",
-                    lifetime->chi2_reduced,
-                    irf_is_noisier(state, instrument)
-                        ? "record the IRF with as many photons as the decay"
-                        : "check the IRF and the dead time");
+        notices_doubt(
+            warnings, "poor-fit",
+            "The exponentials do not describe the counts (reduced chi-square %.3g), so the "
+            "lifetime may be further off than its error says. Look at the residuals; "
+            "%s, or leave a stray peak out with fit.start_ns and fit.end_ns.",
+            lifetime->chi2_reduced,
+            irf_is_noisier(state, instrument) ? "record the IRF with as many photons as the decay"
+                                              : "check the IRF and the dead time");
     if (instrument->shape.model == IRF_GAUSSIAN && is_free(&instrument->log_sigma))
         check_fitted_irf(&state->fit.model, warnings);
 }
