@@ -6,8 +6,8 @@
 #include "daemon/estimate/pileup/gap_edge.h"
 
 enum {
-    CROWDING_CLASSES = GAP_CLASSES_PER_OCTAVE / 2,
-    PARTS = 64,
+    CROWDING_CLASSES = GAP_CLASSES_PER_OCTAVE / 2, /* near enough to the edge to stand for it */
+    PARTS = 64, /* so many lumps predict the gaps to a few per cent */
     LUMPS_MAX = 3 * PARTS + 2,
 };
 
@@ -21,6 +21,11 @@ static const double STRAY_GAPS = 10, STRAY_SHARE = 0.02;
 static const double UNLIKELY_GAPS = 7;
 /* An edge that is known within this share of itself counts as measured. */
 static const double MEASURED_WITHIN = 1.0 / 3;
+/* The fine search ends this far beyond its best edge, which no later cell could then beat. */
+static const double OVERSHOOT_GAPS = 200, OVERSHOOT_SHARE = 0.01;
+static const double STRAY_PAIR_SHARE = 0.01; /* of a pulse's possible pairs: still first-photon */
+static const double STRAY_PAIR_ODDS = 3;     /* gaps below the edge that excuse each such pair */
+static const double LEAST_EDGE_BINS = 0.5;   /* rounding alone gives a shorter one */
 
 /* The histogram in lumps of neighbouring photons. */
 struct prediction {
@@ -127,7 +132,7 @@ static struct edge find_edge(const struct short_gaps *gaps, const struct predict
     for (size_t i = 0; i < count && seen < limit; i++) {
         consider(prediction, across_pulses, gap_cell_mean(&cells[i]), seen, &fine);
         seen += cells[i].count;
-        if (seen > fine.below + 4 * SEARCH_GAPS + 0.01 * limit)
+        if (seen > fine.below + OVERSHOOT_GAPS + OVERSHOOT_SHARE * limit)
             break;
     }
     return count > 0 ? fine : coarse;
@@ -148,8 +153,7 @@ static double lowest_plausible(const struct short_gaps *gaps, const struct predi
     double above = predicted_gaps(prediction, gap_class_start(end), false) - at_edge;
     double crowding = above > 0 && seen > 0 ? fmax(1, (seen - 2 * sqrt(seen)) / above) : 1;
 
-    double low = 0;
-    double high = edge->bins;
+    double low = 0, high = edge->bins;
     for (int round = 0; round < 20; round++) {
         double middle = (low + high) / 2;
         if (crowding * (at_edge - predicted_gaps(prediction, middle, false)) > UNLIKELY_GAPS)
@@ -173,11 +177,10 @@ static double same_pulse_pairs(const struct snapshot *snapshot)
  * pairs within a pulse are missing, and the short gaps from one pulse to the next are not. */
 static bool fits_first_photon(const struct snapshot *snapshot, const struct prediction *prediction)
 {
-
     double period = prediction->blinding->period;
     double possible =
         predicted_gaps(prediction, period, false) - predicted_gaps(prediction, period, true);
-    return possible > UNLIKELY_GAPS && same_pulse_pairs(snapshot) < 0.01 * possible &&
+    return possible > UNLIKELY_GAPS && same_pulse_pairs(snapshot) < STRAY_PAIR_SHARE * possible &&
            find_edge(&snapshot->gaps, prediction, true).shortfall < PRESENT_SHARE * UNLIKELY_GAPS;
 }
 
@@ -194,15 +197,15 @@ struct dead_time dead_time_measure(const struct snapshot *snapshot, const struct
     /* Where a dead time would look the same, this model claims less: no pulse that has given a
      * photon counts as live again. A few pairs are strays if gaps below the edge outnumber them. */
     double pairs = same_pulse_pairs(snapshot);
-
-    if (edge.bins < 2 * blinding->period && (pairs == 0 || edge.below > 3 + 3 * pairs) &&
+    if (edge.bins < 2 * blinding->period &&
+        (pairs == 0 || edge.below > STRAY_PAIR_ODDS * (1 + pairs)) &&
         fits_first_photon(snapshot, &prediction))
         return (struct dead_time){.finding = DEAD_TIME_FIRST_PHOTON,
                                   .bins = edge.below == 0 ? edge.bins : 0};
 
     struct dead_time found = {.finding = DEAD_TIME_MEASURED};
     found.bins = gap_edge_refine(gaps, edge.bins, &found.error_bins);
-    if (edge.below > STRAY_GAPS + STRAY_SHARE * sampled || found.bins < 0.5)
+    if (edge.below > STRAY_GAPS + STRAY_SHARE * sampled || found.bins < LEAST_EDGE_BINS)
         return (struct dead_time){.finding = DEAD_TIME_NO_EDGE};
     found.at_least_bins = fmin(lowest_plausible(gaps, &prediction, &edge), found.bins);
     if (found.bins - found.at_least_bins > MEASURED_WITHIN * found.bins)

@@ -1,7 +1,7 @@
 /* The dead time of a channel, from the gaps between its photons. */
 #pragma once
 
-#include "daemon/estimate/pileup/blinding.h"
+#include "daemon/estimate/pileup/exposure.h"
 
 enum dead_time_finding {
     DEAD_TIME_SPARSE,    /* too few short gaps to tell anything */

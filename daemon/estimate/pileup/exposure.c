@@ -2,9 +2,31 @@
 
 /* A bin is taken in steps if this share of its live pulses, and this many, come or go in it. */
 static const double BUSY_SHARE = 0.03, BUSY_PHOTONS = 20;
-enum {
-    BUSY_STEPS = 6
-};
+static const int BUSY_STEPS = 6;
+static const double LEVEL_RATIO = 1.01; /* nearer neighbours need no logarithm for their mean */
+static const double MONOTONE_SLOPE = 3; /* a cubic with steeper ends than this may fall */
+
+struct blinding blinding_of(const struct snapshot *snapshot, bool periodic, struct buffer *storage)
+{
+    const uint64_t *counts =
+        snapshot->blinding_counts ? snapshot->blinding_counts : snapshot->counts;
+    double period = periodic && snapshot->period_ns > 0 ? snapshot->period_ns / snapshot->bin_ns
+                                                        : (double)snapshot->bins;
+    size_t bins = (size_t)fmin((double)snapshot->bins, ceil(period));
+    double *before = buffer_reserve(storage, bins + 1);
+
+    before[0] = 0;
+    for (size_t k = 0; k < bins; k++)
+        before[k + 1] = (double)counts[k];
+    for (size_t k = bins; k < snapshot->bins; k++) {
+        if (counts[k] > 0)
+            before[(size_t)fmod((double)k + 0.5, period) + 1] += (double)counts[k];
+    }
+    for (size_t k = 0; k < bins; k++)
+        before[k + 1] += before[k];
+    return (struct blinding){
+        .period = period, .total = before[bins], .bins = bins, .before = before};
+}
 
 /* Over a stretch in which the live pulses go linearly from `from` to `to`, photons divided by
  * their logarithmic mean give the integrated rate. The series needs no logarithm, and stays above
@@ -37,11 +59,10 @@ static double density_at_edge(const struct blinding *blinding, size_t bin)
     size_t last = blinding->bins - 1;
     double left = bin > 0 ? before[bin] - before[bin - 1] : before[1];
     double right = bin <= last ? before[bin + 1] - before[bin] : before[bin] - before[last];
-    double low = fmin(left, right);
-    double high = fmax(left, right);
-    if (high < 1.01 * low || low == 0)
+    double low = fmin(left, right), high = fmax(left, right);
+    if (high < LEVEL_RATIO * low || low == 0)
         return low == 0 ? 0 : (low + high) / 2;
-    return low * fmin(3, log(high / low) * high / (high - low));
+    return low * fmin(MONOTONE_SLOPE, log(high / low) * high / (high - low));
 }
 
 /* As blinding_until, with the photons of a bin spread as its neighbours suggest. */
@@ -64,9 +85,7 @@ static double busy_exposure(const struct blinding *blinding, double ready, doubl
 {
     double blinded = blinding_until(blinding, (double)bin);
     double live = ready - blinded + smoothly_until(blinding, (double)bin - rest);
-    double photons = 0;
-    double light = 0;
-    double mean = 0;
+    double photons = 0, light = 0, mean = 0;
     for (int step = 1; step <= BUSY_STEPS; step++) {
         double time = (double)bin + (double)step / BUSY_STEPS;
         double next_blinded = smoothly_until(blinding, time);

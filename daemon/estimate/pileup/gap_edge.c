@@ -5,8 +5,12 @@
 #include <stdlib.h>
 
 enum {
-    WIDTH_MAX = 16
+    WIDTH_MAX = 16 /* bins; wider windows gain nothing against the density's bending */
 };
+static const double LEAST_SLOPE = 1e-6; /* keeps the exponential's formulas from 0 / 0 */
+static const double LEAST_BEND = 0.01;  /* bins: no edge is claimed more finely */
+/* A density that would all but vanish before the sum is used up gets this reach, in bins. */
+static const double USED_SHARE_MAX = 0.95, REACH_MAX = 3;
 
 struct root {
     double reach;        /* from the first sum down to the edge */
@@ -20,9 +24,8 @@ double gap_cell_mean(const struct gap_cell *cell)
 
 static int by_bin(const void *left, const void *right)
 {
-    uint32_t a = ((const struct gap_cell *)left)->bin;
-    uint32_t b = ((const struct gap_cell *)right)->bin;
-    return (a > b) - (a < b);
+    const struct gap_cell *a = left, *b = right;
+    return (a->bin > b->bin) - (a->bin < b->bin);
 }
 
 size_t gap_cells_between(const struct short_gaps *gaps, double from, double to,
@@ -68,15 +71,15 @@ static struct root extrapolate(const double *sums, size_t width)
     double slope = log(far / near) / bins;
     double slope_variance = (1 / far + 1 / near) / (bins * bins);
     slope *= slope * slope / (slope * slope + slope_variance); /* towards 0 where it is noise */
-    slope = copysign(fmax(fabs(slope), 1e-6), slope);
+    slope = copysign(fmax(fabs(slope), LEAST_SLOPE), slope);
 
     /* The smear has a variance of a quarter of a bin squared. */
     double density = (near + far) * slope / expm1(2 * bins * slope);
     double share = slope * sums[0] / density * (1 + slope * slope / 8) - slope * slope / 8;
-    double reach = share < 0.95 ? -log1p(-share) / slope : 3;
+    double reach = share < USED_SHARE_MAX ? -log1p(-share) / slope : REACH_MAX;
     double variance = fmax(reach, 1) / density + reach * reach / (near + far) +
                       slope_variance * pow(reach * (bins + reach / 2), 2);
-    double bend = 0.01 + slope * slope * (bins + reach) * reach;
+    double bend = LEAST_BEND + slope * slope * (bins + reach) * reach;
     return (struct root){reach, sqrt(variance), sqrt(variance + bend * bend)};
 }
 

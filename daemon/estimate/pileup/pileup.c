@@ -4,7 +4,9 @@
 #include <stdio.h>
 
 #include "daemon/estimate/density/photon_law.h"
-#include "daemon/estimate/pileup/exposure.h"
+
+static const double TOLD_RANGE = 0.95;    /* a dead time that may be 5 % shorter is said to be so */
+static const double SETTING_SLACK = 0.01; /* a data sheet's dead time is rounded by this much */
 
 __attribute__((format(printf, 4, 5))) static void choose(struct pileup *pileup,
                                                          struct result *result,
@@ -29,7 +31,7 @@ static void choose_from_gaps(struct pileup *pileup, const struct snapshot *snaps
     case DEAD_TIME_MEASURED:
         choose(pileup, result, PILEUP_DEAD_TIME, "The gaps between photons%s begin at %.4g ns.",
                snapshot->blinding_counts ? " of any channels" : "", dead_ns);
-        if (at_least_ns < 0.95 * dead_ns)
+        if (at_least_ns < TOLD_RANGE * dead_ns)
             choose(pileup, result, PILEUP_DEAD_TIME,
                    "The gaps between photons begin at %.4g ns. They are few, so the dead time may "
                    "be as short as %.3g ns, which corrects alike.",
@@ -99,7 +101,7 @@ static void check_against_gaps(const struct pileup *pileup, const struct snapsho
                                struct notices *warnings)
 {
     const struct dead_time *measured = &pileup->measured;
-    double slack = 0.01 * measured->bins + 1;
+    double slack = SETTING_SLACK * measured->bins + 1;
     bool agrees = pileup->model == PILEUP_DEAD_TIME &&
                   pileup->dead_bins >= measured->at_least_bins - slack &&
                   pileup->dead_bins <= measured->bins + slack;
@@ -138,7 +140,6 @@ static void choose_model(struct pileup *pileup, const struct pileup_config *conf
     bool has_gaps = has_pulses && snapshot->period_ns > 0;
     if (has_gaps)
         measure_dead_time(pileup, snapshot, remeasure);
-
     bool dead_time_given = !isnan(config->dead_time_ns);
     if (config->model == PILEUP_FIRST_PHOTON) {
         choose(pileup, result, PILEUP_FIRST_PHOTON, "Set by pileup.model.");
@@ -160,8 +161,7 @@ static void choose_model(struct pileup *pileup, const struct pileup_config *conf
 static double expose(const struct pileup *pileup, double pulses)
 {
     const struct blinding *blinding = &pileup->blinding;
-    double *exposure = pileup->exposure_storage.values;
-    double *scratch = pileup->recovery_storage.values;
+    double *exposure = pileup->exposure_storage.values, *scratch = pileup->recovery_storage.values;
     if (pileup->model == PILEUP_FIRST_PHOTON && pileup->dead_bins > 0) {
         /* Either model may hold, and no photon came where only one has the channel live. */
         exposure_dead_time(blinding, pulses, pileup->dead_bins, pileup->bins, exposure, scratch);
@@ -171,8 +171,7 @@ static double expose(const struct pileup *pileup, double pulses)
     } else if (pileup->model == PILEUP_FIRST_PHOTON) {
         exposure_first_photon(blinding, pulses, exposure);
     } else if (pileup->model == PILEUP_DEAD_TIME) {
-        exposure_dead_time(blinding, pulses, pileup->dead_bins, pileup->bins, exposure,
-                           pileup->recovery_storage.values);
+        exposure_dead_time(blinding, pulses, pileup->dead_bins, pileup->bins, exposure, scratch);
     } else {
         for (size_t k = 0; k < pileup->bins; k++)
             exposure[k] = pulses;
@@ -241,7 +240,6 @@ void pileup_update(struct pileup *pileup, const struct pileup_config *config,
         counts[k] = (double)snapshot->counts[k];
     pileup->counts = counts;
     pileup->exposure = buffer_reserve(&pileup->exposure_storage, snapshot->bins);
-
     pileup->recoveries = buffer_reserve(&pileup->recovery_storage, snapshot->bins);
     pileup->dead_bins = pileup->dead_error_bins = 0;
 

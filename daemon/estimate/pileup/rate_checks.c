@@ -6,7 +6,12 @@ static const double SATURATED_MU = 6, SATURATED_YIELD = 0.02;
 static const double VARIATION_MAX = 0.15;
 /* Long waits may end this much more slowly than mu says; afterpulses alone make a few per cent. */
 static const double LONG_WAITS_SLOWER = 0.12;
-static const double SIGNIFICANCE = 6;
+/* Standard deviations, and counts beyond them, that chance does not reach in days of updates. */
+static const double SIGNIFICANCE = 6, SPARE_COUNTS = 10;
+static const double LEAST_EXPECTED = 5; /* photons in a slice, for chi-square to hold */
+static const double LEAST_DECAY = 0.1;  /* shorter waits are crowded by afterpulses too */
+static const double DARK_SHARE = 0.02;  /* long waits that take less of the time do no harm */
+static const double LOSSLESS_MU = 0.01; /* below it, uncorrected losses do not bend the spacing */
 
 void check_saturation(const struct snapshot *snapshot, const struct pileup *pileup,
                       struct notices *warnings)
@@ -25,22 +30,20 @@ void check_saturation(const struct snapshot *snapshot, const struct pileup *pile
 /* The relative standard deviation of the slices' rates, beyond what counting explains. */
 static double slow_variation(const struct snapshot *snapshot)
 {
-    double photons = 0;
-    double duration_s = 0;
+    double photons = 0, duration_s = 0;
     for (size_t i = 0; i < snapshot->slice_count; i++) {
         photons += (double)snapshot->slices[i].photons;
         duration_s += snapshot->slices[i].duration_s;
     }
-    double chi2 = 0;
-    double freedom = -1;
+    double chi2 = 0, freedom = -1;
     for (size_t i = 0; i < snapshot->slice_count && duration_s > 0; i++) {
         double expected = photons * snapshot->slices[i].duration_s / duration_s;
-        if (expected >= 5) {
+        if (expected >= LEAST_EXPECTED) {
             chi2 += pow((double)snapshot->slices[i].photons - expected, 2) / expected;
             freedom++;
         }
     }
-    if (freedom < 1 || chi2 < freedom + SIGNIFICANCE * sqrt(2 * freedom) + 20)
+    if (freedom < 1 || chi2 < freedom + SIGNIFICANCE * sqrt(2 * freedom) + 2 * SPARE_COUNTS)
         return 0;
     return sqrt((chi2 - freedom) / photons);
 }
@@ -63,12 +66,12 @@ static bool shows_bursts(const struct snapshot *snapshot, const struct pileup *p
         double decay = pileup->mu * (ldexp(1, (int)c - 1) - ldexp(1, (int)first - 1));
         double ended = waiting[first] - waiting[c];
         double most = waiting[first] * -expm1(-decay * (1 + 4 * VARIATION_MAX * VARIATION_MAX));
-        if (decay > 0.1 && ended > most + SIGNIFICANCE * sqrt(most) + 10)
+        if (decay > LEAST_DECAY && ended > most + SIGNIFICANCE * sqrt(most) + SPARE_COUNTS)
             return true;
         double lasting = waiting[first] * exp(-decay * (1 - LONG_WAITS_SLOWER));
         double dark_pulses = waiting[c] * ldexp(1, (int)c - 1);
-        if (waiting[c] > lasting + SIGNIFICANCE * sqrt(lasting) + 10 &&
-            dark_pulses / waiting[0] > 0.02 * pileup->pulses / (double)snapshot->photons)
+        if (waiting[c] > lasting + SIGNIFICANCE * sqrt(lasting) + SPARE_COUNTS &&
+            dark_pulses / waiting[0] > DARK_SHARE * pileup->pulses / (double)snapshot->photons)
             return true;
     }
     return false;
@@ -79,9 +82,9 @@ void check_steadiness(const struct snapshot *snapshot, const struct pileup *pile
 {
     /* The spacing is only known to follow mu where the correction accounts for all losses. */
     bool comparable = snapshot->pulses > 0 && snapshot->period_ns > 0 &&
-                      (pileup->model != PILEUP_NONE || pileup->mu < 0.01) &&
+                      (pileup->model != PILEUP_NONE || pileup->mu < LOSSLESS_MU) &&
                       pileup->mu <= SATURATED_MU &&
-                      (!snapshot->blinding_counts || pileup->mu < 0.01);
+                      (!snapshot->blinding_counts || pileup->mu < LOSSLESS_MU);
     double variation = slow_variation(snapshot);
     const char *advice = "Pile-up is corrected for the mean rate, so the brightest moments are "
                          "under-corrected. That is harmless while they stay below about 0.02 "
