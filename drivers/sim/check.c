@@ -1,18 +1,16 @@
 #include "drivers/sim/check.h"
 
-#include <stdio.h>
-
+#include "common/text.h"
 #include "drivers/sim/encoder.h"
 #include "drivers/sim/light.h"
 
 static bool refuse_format(const char *name, struct notice *error)
 {
     char known[256] = "";
-    size_t used = 0;
     const struct record_format *format;
-    for (unsigned i = 0; (format = record_format_at(i)) && used < sizeof known; i++)
-        used += (size_t)snprintf(known + used, sizeof known - used, " %s", format->name);
-    return fail(error, "bad-value", "sim.record_format is '%s'; allowed:%s", name, known);
+    for (unsigned i = 0; (format = record_format_at(i)); i++)
+        text_append(known, sizeof known, " ", "%s", format->name);
+    return fail(error, "bad-value", "sim.record_format is '%s'; allowed: %s", name, known);
 }
 
 static bool check_records(const struct sim_config *config, struct notice *error)
