@@ -2,6 +2,7 @@
 import json
 import signal
 import socket
+from contextlib import ExitStack
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
@@ -138,3 +139,13 @@ def test_wrong_usage_and_a_taken_port_are_explained(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         done = run("tcspc-web", *control, "--listen", f"127.0.0.1:{taken.getsockname()[1]}")
     assert done.returncode == 1 and "in use" in done.stderr
+
+
+@pytest.mark.threaded
+def test_idle_connections_lock_nobody_out(start_daemon):
+    with Web(start_daemon(SHORT_RUN)) as web, ExitStack() as stack:
+        for count in range(600):
+            idle = stack.enter_context(socket.create_connection(("127.0.0.1", web.port)))
+            idle.sendall(b"GET /sta" * (count % 2))
+            if count % 20 == 19:
+                assert web.request("GET", "/state").status == 200

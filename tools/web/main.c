@@ -35,7 +35,7 @@ static int complain(const struct notice *error, int status)
 }
 
 /* The signals go to the calling thread alone, whose waits they interrupt. */
-static struct MHD_Daemon *start_server(int socket, struct site *site)
+static struct server *start_server(int socket, struct site *site)
 {
     sigset_t signals;
     sigemptyset(&signals);
@@ -45,7 +45,7 @@ static struct MHD_Daemon *start_server(int socket, struct site *site)
     sigaction(SIGTERM, &(struct sigaction){.sa_handler = request_stop}, NULL);
     signal(SIGPIPE, SIG_IGN);
     pthread_sigmask(SIG_BLOCK, &signals, NULL);
-    struct MHD_Daemon *server = server_start(socket, site);
+    struct server *server = server_start(socket, site);
     pthread_sigmask(SIG_UNBLOCK, &signals, NULL);
     return server;
 }
@@ -57,7 +57,7 @@ static int serve(struct client *client, const char *address)
     if (!listener_open(&listener, address, &error))
         return complain(&error, strcmp(error.code, "usage") == 0 ? EXIT_USAGE : EXIT_FAILED);
     struct site site = {client, latest_create(), listener.loopback};
-    struct MHD_Daemon *server = start_server(listener.socket, &site);
+    struct server *server = start_server(listener.socket, &site);
     int status = EXIT_FAILED;
     if (server) {
         if (!listener.loopback)

@@ -3,8 +3,8 @@
 
 #include "tools/web/routes.h"
 
-struct MHD_Daemon;
+struct server;
 
 /* Takes over the listening `socket`. `site` must outlive the server. NULL on failure. */
-struct MHD_Daemon *server_start(int socket, struct site *site);
-void server_stop(struct MHD_Daemon *server);
+struct server *server_start(int socket, const struct site *site);
+void server_stop(struct server *server);
