@@ -1,6 +1,7 @@
 import json
 import os
 import pty
+import resource
 import subprocess
 
 import pytest
@@ -62,7 +63,19 @@ def test_a_wait_tells_that_the_run_was_not_recorded(start_daemon, tmp_path):
     daemon = start_daemon({**DIM, "record.on_start": "true", "record.dir": "taken"})
     done = run("tcspcctl", "--control", daemon.control, "--json", "start", "photons=9000", "--wait")
     assert json.loads(done.stdout)["result"]["photons"] == 9000
-    assert "recording-failed" in done.stderr
+    assert done.returncode == 1 and "Not a directory" in done.stderr
+
+
+@pytest.mark.parametrize("photons", [20000, 200000])  # The last write fails, or an earlier one.
+def test_a_wait_fails_with_a_recording_that_did_not_fit(daemon, photons):
+    daemon.ctl("stop")
+    daemon.ctl("record large")
+    resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (100000, 100000))
+    reply = daemon.ctl(f"start photons={photons} --wait --json", 1)
+    assert not reply["ok"] and reply["result"]["final"]
+    assert reply["error"]["code"] == "recording-failed" and "too large" in reply["error"]["text"]
+    assert "lifetime" in daemon.ctl("wait", 1)
+    daemon.ctl("start photons=1000 --wait")
 
 
 def test_a_wait_never_gives_the_result_of_another_run(daemon):

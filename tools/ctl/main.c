@@ -40,7 +40,7 @@ static bool make_keys(const struct invocation *invocation, struct notice *error)
     return true;
 }
 
-static bool send_command(struct client *client, const struct invocation *invocation,
+static bool send_command(struct client *client, const struct invocation *invocation, json_t *output,
                          struct notice *error)
 {
     json_t *request = invocation->request, *reply = NULL;
@@ -55,11 +55,11 @@ static bool send_command(struct client *client, const struct invocation *invocat
         json_object_set_new(request, "cmd", json_string("result"));
     }
     if (invocation->json)
-        print_json(stdout, reply);
+        json_object_update(output, reply);
     else
         print_reply(stdout, request, reply);
     json_decref(reply);
-    return true;
+    return !error->code[0];
 }
 
 static enum exit_status status_of(const struct notice *error)
@@ -72,7 +72,9 @@ static enum exit_status status_of(const struct notice *error)
     return EXIT_FAILED;
 }
 
-static enum exit_status run(const struct invocation *invocation, struct notice *error)
+/* `output` gathers what --json prints at the end. */
+static enum exit_status run(const struct invocation *invocation, json_t *output,
+                            struct notice *error)
 {
     if (invocation->help || invocation->version) {
         fputs(invocation->help ? USAGE : "tcspcctl " TCSPCD_VERSION "\n", stdout);
@@ -83,21 +85,11 @@ static enum exit_status run(const struct invocation *invocation, struct notice *
     struct client *client = client_open(&invocation->client, error);
     if (!client)
         return EXIT_USAGE;
-    bool done = strcmp(invocation->command, "watch") == 0 ? watch(client, invocation, error)
-                                                          : send_command(client, invocation, error);
+    bool done = strcmp(invocation->command, "watch") == 0
+                    ? watch(client, invocation, error)
+                    : send_command(client, invocation, output, error);
     client_close(client);
     return done ? EXIT_DONE : status_of(error);
-}
-
-static void report(const struct notice *error, bool json)
-{
-    fprintf(stderr, "tcspcctl: %s\n", error->text);
-    if (!json)
-        return;
-    json_t *reply =
-        json_pack("{s:b,s:{s:s,s:s}}", "ok", 0, "error", "code", error->code, "text", error->text);
-    print_json(stdout, reply);
-    json_decref(reply);
 }
 
 int main(int argc, char **argv)
@@ -105,10 +97,18 @@ int main(int argc, char **argv)
     setlocale(LC_CTYPE, "");
     struct invocation invocation = {0};
     struct notice error = {0};
-    enum exit_status status =
-        invocation_parse(&invocation, argc, argv, &error) ? run(&invocation, &error) : EXIT_USAGE;
-    if (status != EXIT_DONE)
-        report(&error, invocation.json);
+    json_t *output = json_object();
+    enum exit_status status = invocation_parse(&invocation, argc, argv, &error)
+                                  ? run(&invocation, output, &error)
+                                  : EXIT_USAGE;
+    if (status != EXIT_DONE) {
+        fprintf(stderr, "tcspcctl: %s\n", error.text);
+        json_object_update_new(output, json_pack("{s:b,s:{s:s,s:s}}", "ok", false, "error", "code",
+                                                 error.code, "text", error.text));
+    }
+    if (invocation.json && json_object_size(output) > 0)
+        print_json(stdout, output);
+    json_decref(output);
     json_decref(invocation.request);
     if (fflush(stdout) != 0 || ferror(stdout)) {
         fprintf(stderr, "tcspcctl: cannot write the output: %s\n", strerror(errno));

@@ -18,7 +18,7 @@ enum {
 
 static const json_t *result_of(const struct screen *screen, double channel)
 {
-    return channel >= 0 && channel < CHANNELS_MAX ? screen->results[(int)channel] : NULL;
+    return json_object_get(screen->results, format_count(channel).text);
 }
 
 static const json_t *plotted_result(const struct screen *screen)

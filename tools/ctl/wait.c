@@ -29,7 +29,10 @@ static json_t *wait_for_end(struct client *client, double run, struct notice *er
         }
         struct phrase state = text_at(status, "state");
         bool lost = strcmp(state.text, "device-lost") == 0;
-        if (!lost && strcmp(state.text, "acquiring") != 0)
+        /* The last write of a recording may be the one that fails. */
+        bool closing =
+            json_is_true(json_object_get(json_object_get(status, "recording"), "closing"));
+        if (!lost && !closing && strcmp(state.text, "acquiring") != 0)
             return status;
         if (lost && !told_lost)
             fprintf(stderr, "tcspcctl: the device is lost; waiting for it to come back\n");
@@ -37,6 +40,17 @@ static json_t *wait_for_end(struct client *client, double run, struct notice *er
         json_decref(status);
         sleep_s(pause_s);
         pause_s = fmin(1.2 * pause_s, LAST_POLL_S);
+    }
+}
+
+static void note_failed_recording(const json_t *status, struct notice *error)
+{
+    const json_t *warnings = json_object_get(status, "warnings");
+    for (size_t i = 0; i < json_array_size(warnings); i++) {
+        const char *code = "", *text = "";
+        json_unpack(json_array_get(warnings, i), "{s:s,s:s}", "code", &code, "text", &text);
+        if (strcmp(code, "recording-failed") == 0)
+            fail(error, code, "the run was not recorded whole: %s", text);
     }
 }
 
@@ -55,6 +69,7 @@ json_t *wait_for_result(struct client *client, double run, json_t *channel, stru
     if (reply && check_run(json_object_get(reply, "result"), number_at(status, "run"), error)) {
         json_object_set(reply, "run", json_object_get(status, "run"));
         json_object_set(reply, "end_reason", json_object_get(status, "end_reason"));
+        note_failed_recording(status, error);
     } else {
         json_decref(reply);
         reply = NULL;

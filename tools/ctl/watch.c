@@ -25,25 +25,17 @@ static void replace(json_t **place, json_t *message)
     *place = json_incref(message);
 }
 
-static void forget_results(struct screen *screen)
-{
-    for (size_t channel = 0; channel < CHANNELS_MAX; channel++)
-        replace(&screen->results[channel], NULL);
-}
-
 static void take_result(struct screen *screen, json_t *result)
 {
-    double channel = number_at(result, "channel");
-    if (channel >= 0 && channel < CHANNELS_MAX &&
-        number_at(result, "run") == number_at(screen->status, "run"))
-        replace(&screen->results[(int)channel], result);
+    if (number_at(result, "run") == number_at(screen->status, "run"))
+        json_object_set(screen->results, format_count(number_at(result, "channel")).text, result);
 }
 
 static void take_status(struct screen *screen, json_t *status)
 {
     if (number_at(status, "run") != number_at(screen->status, "run") ||
         number_at(status, "started") != number_at(screen->status, "started"))
-        forget_results(screen);
+        json_object_clear(screen->results);
     replace(&screen->status, status);
 }
 
@@ -75,7 +67,7 @@ static void take_message(struct screen *screen, struct client *client,
     } else if (strcmp(message->topic, "event") == 0) {
         replace(&screen->event, message->body);
         if (strcmp(text_at(message->body, "event").text, "clear") == 0)
-            forget_results(screen);
+            json_object_clear(screen->results);
     } else {
         take_result(screen, message->body);
     }
@@ -131,7 +123,9 @@ bool watch(struct client *client, const struct invocation *invocation, struct no
     if (!isnan(channel) && (channel < 0 || channel >= CHANNELS_MAX || channel != floor(channel)))
         return fail(error, "usage", "the channel is a whole number from 0 to %d", CHANNELS_MAX - 1);
     struct phrase title = text_at(invocation->request, "title");
-    struct screen screen = {.title = title.text, .channel = isnan(channel) ? -1 : (int)channel};
+    struct screen screen = {.results = json_object(),
+                            .title = title.text,
+                            .channel = isnan(channel) ? -1 : (int)channel};
     char results[24] = "result.";
     if (invocation->json && screen.channel >= 0)
         snprintf(results, sizeof results, "result.%02d", screen.channel);
@@ -153,7 +147,7 @@ bool watch(struct client *client, const struct invocation *invocation, struct no
         }
         subscription_close(subscription);
     }
-    forget_results(&screen);
+    json_decref(screen.results);
     json_decref(screen.status);
     json_decref(screen.event);
     return subscribed;
