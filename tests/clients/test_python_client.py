@@ -6,7 +6,9 @@ from itertools import islice
 import numpy as np
 import pytest
 import tcspcd
+import zmq
 
+from service_support import free_tcp_endpoints
 from support import PATIENCE_S, analyze
 
 SLOW = {"source.speed": 0.05}
@@ -172,3 +174,26 @@ def test_recording_and_refusals(start_daemon, tmp_path):
                 client.measure(**wrong)
     with pytest.raises(ValueError, match="endpoint"):
         tcspcd.Client("5602")
+
+
+@pytest.mark.parametrize("tcp", [[], ["zmq.publish"], ["zmq.publish", "zmq.control"]])
+def test_the_client_asks_its_daemon_where_it_publishes(start_daemon, monkeypatch, tcp):
+    endpoints = {key: value for key, value in free_tcp_endpoints().items() if key in tcp}
+    daemon = start_daemon({**SLOW, **endpoints, "instrument.name": "mine"})
+    connect_socket = zmq.Socket.connect
+
+    def only_to_this_daemon(socket, endpoint):
+        assert endpoint in (daemon.control, daemon.publish)
+        return connect_socket(socket, endpoint)
+
+    monkeypatch.setattr(zmq.Socket, "connect", only_to_this_daemon)
+    with tcspcd.Client(daemon.control, timeout_s=PATIENCE_S) as client:
+        result = next(client.results())
+    assert result.raw["instrument"] == "mine" and not result.final
+
+
+def test_a_measurement_fails_with_an_automatic_recording(start_daemon, tmp_path):
+    (tmp_path / "taken").touch()
+    daemon = start_daemon({**SLOW, "record.on_start": "true", "record.dir": "taken"})
+    with connect(daemon) as client, pytest.raises(tcspcd.MeasurementError, match="directory"):
+        client.measure(photons=10000)

@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator
 
 from .commands import Commands
-from .connection import DEFAULT_CONTROL, DEFAULT_PUBLISH, Connection, FilePath, decode
+from .connection import DEFAULT_CONTROL, Connection, FilePath, decode
 from .errors import Timeout
 from .measurement import Measurement
 from .messages import Result, Status, parse
@@ -16,11 +16,11 @@ STATUS_INTERVAL_S = 1.0
 class Client(Commands):
     """A daemon's control and publish sockets.
 
-    `timeout_s` bounds the wait for each reply. For CURVE, `server_key` is the daemon's .pub file
-    and `key` this client's .key file.
+    Without `publish`, the daemon is asked where it publishes. `timeout_s` bounds the wait for each
+    reply. For CURVE, `server_key` is the daemon's .pub file and `key` this client's .key file.
     """
 
-    def __init__(self, control: str = DEFAULT_CONTROL, publish: str = DEFAULT_PUBLISH, *,
+    def __init__(self, control: str = DEFAULT_CONTROL, publish: str | None = None, *,
                  timeout_s: float = 5.0, server_key: FilePath | None = None,
                  key: FilePath | None = None) -> None:
         super().__init__(Connection(control, publish, timeout_s, server_key, key))

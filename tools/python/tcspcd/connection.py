@@ -47,12 +47,20 @@ def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else os.fspath(value)
 
 
+def _reach_like(control: str, bound: str) -> str:
+    """The daemon knows the address that it binds, such as tcp://0.0.0.0:5601 or an interface's
+    name. From here, it is on the host where its control socket answered."""
+    if bound.startswith("tcp://") and control.startswith("tcp://"):
+        return f"{control.rpartition(':')[0]}:{bound.rpartition(':')[2]}"
+    return bound.replace("tcp://*:", "tcp://127.0.0.1:")
+
+
 class Connection:
-    def __init__(self, control: str, publish: str, timeout_s: float,
+    def __init__(self, control: str, publish: str | None, timeout_s: float,
                  server_key: FilePath | None, key: FilePath | None) -> None:
         self.set_timeout(timeout_s)
         self._control = control
-        self._publish = publish
+        self._publish = self._given_publish = publish
         self._curve = _curve_options(server_key, key)
         self._lock = threading.Lock()
         self._socket: zmq.Socket[bytes] | None = self._connect(zmq.REQ, control)
@@ -85,6 +93,8 @@ class Connection:
             raise ProtocolError(f"{self._control} does not answer as tcspcd does") from None
 
     def subscribe(self, topics: Iterable[str]) -> "zmq.Socket[bytes]":
+        self._publish = self._given_publish or _reach_like(
+            self._control, self.request({"cmd": "get", "key": "zmq.publish"})["value"])
         socket = self._connect(zmq.SUB, self._publish)
         for topic in topics:
             socket.subscribe(topic)

@@ -65,13 +65,14 @@ class Measurement:
                                 result)
         if result is None:
             raise self._failure(MeasurementError, "The channel counted no photons.", status, None)
-        if self._recorded and any(each.code == "recording-failed" for each in status.warnings):
+        if any(each.code == "recording-failed" for each in status.warnings):
             raise self._failure(MeasurementError, "The recording is incomplete.", status, result)
         return result
 
     def _wait(self, timeout_s: float, device_timeout_s: float) -> Status:
         began_s = device_seen_s = time.monotonic()
-        while (status := self._status()).running:
+        # The last write of a recording may be the one that fails.
+        while (status := self._status()).running or (status.recording and status.recording.closing):
             now_s = time.monotonic()
             if status.state != "device-lost":
                 device_seen_s = now_s

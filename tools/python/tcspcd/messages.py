@@ -148,6 +148,7 @@ class Recording:
     name: str
     path: str
     bytes: int
+    closing: bool | None = None
 
 
 @dataclass(frozen=True)
