@@ -21,7 +21,7 @@ struct ingest {
     struct ingest_limits limits;
     bool duration_reached;
     /* On the stream's clock. The stream is cut at each, so that blocks may have any size. */
-    int64_t history_ticks, window_ticks, end_ticks;
+    stream_ticks history_ticks, window_ticks, end_ticks;
 };
 
 struct ingest *ingest_create(void)
@@ -74,16 +74,14 @@ void ingest_end_stream(struct ingest *ingest)
 
 int64_t ingest_quiet_ticks(const struct ingest *ingest)
 {
-    return ingest->counter.clock.quiet_ticks;
+    return (int64_t)ingest->counter.clock.quiet_ticks;
 }
 
-static int64_t ticks_from_now(const struct ingest *ingest, double time_s)
+static stream_ticks ticks_from_now(const struct ingest *ingest, double time_s)
 {
     if (!ingest->counter.bins)
-        return INT64_MAX;
-    int64_t ticks = ticks_of(fmax(time_s, 0), ingest->counter.info.tick_ns);
-    if (ticks == INT64_MAX)
-        return ticks;
+        return TICKS_NEVER;
+    stream_ticks ticks = ticks_of(fmax(time_s, 0), ingest->counter.info.tick_ns);
     return ingest->counter.clock.elapsed_ticks + (ticks > 0 ? ticks : 1);
 }
 
@@ -97,14 +95,14 @@ static void plan_history(struct ingest *ingest)
 static void plan_window(struct ingest *ingest)
 {
     ingest->window_ticks =
-        ingest->window ? ticks_from_now(ingest, ingest->window_s / WINDOW_SLICES) : INT64_MAX;
+        ingest->window ? ticks_from_now(ingest, ingest->window_s / WINDOW_SLICES) : TICKS_NEVER;
 }
 
 static void plan_end(struct ingest *ingest)
 {
     double remaining_s = ingest->limits.duration_s - ingest->ledger->tally.duration_s;
     ingest->end_ticks =
-        ingest->limits.duration_s > 0 ? ticks_from_now(ingest, remaining_s) : INT64_MAX;
+        ingest->limits.duration_s > 0 ? ticks_from_now(ingest, remaining_s) : TICKS_NEVER;
 }
 
 static void plan_all(struct ingest *ingest)
@@ -146,10 +144,10 @@ void ingest_begin_stream(struct ingest *ingest, const struct stream_info *info)
 static void skip_silence(struct ingest *ingest, uint32_t next_word)
 {
     struct record_clock ahead = ingest->counter.clock;
-    int64_t now_ticks = ahead.elapsed_ticks, slice_ticks = ingest->window_ticks - now_ticks;
+    stream_ticks now_ticks = ahead.elapsed_ticks, slice_ticks = ingest->window_ticks - now_ticks;
     struct survey unused;
     record_clock_advance(&ahead, &next_word, 1, ingest->end_ticks, UINT64_MAX, &unused);
-    int64_t slices = (ahead.elapsed_ticks - now_ticks) / slice_ticks - WINDOW_SLICES;
+    stream_ticks slices = (ahead.elapsed_ticks - now_ticks) / slice_ticks - WINDOW_SLICES;
     if (slices > 1)
         ingest->window_ticks = now_ticks + slices * slice_ticks;
 }
@@ -157,7 +155,7 @@ static void skip_silence(struct ingest *ingest, uint32_t next_word)
 /* `next_word` is the first record beyond the cut. */
 static void pass_cut(struct ingest *ingest, uint32_t next_word)
 {
-    int64_t now_ticks = ingest->counter.clock.elapsed_ticks;
+    stream_ticks now_ticks = ingest->counter.clock.elapsed_ticks;
     ingest_settle(ingest);
     if (now_ticks >= ingest->history_ticks) {
         rate_history_next_slice(&ingest->ledger->history);
@@ -172,14 +170,14 @@ static void pass_cut(struct ingest *ingest, uint32_t next_word)
         skip_silence(ingest, next_word);
 }
 
-static int64_t earlier(int64_t a, int64_t b)
+static stream_ticks earlier(stream_ticks a, stream_ticks b)
 {
     return a < b ? a : b;
 }
 
 static size_t count_some(struct ingest *ingest, const uint32_t *words, size_t count)
 {
-    int64_t cut_ticks =
+    stream_ticks cut_ticks =
         earlier(ingest->end_ticks, earlier(ingest->history_ticks, ingest->window_ticks));
     uint64_t limit = ingest->limits.photons;
     size_t taken = stream_counter_add(&ingest->counter, words, count, cut_ticks,

@@ -13,7 +13,7 @@ struct pacer {
     double tick_ns, speed;
     struct record_clock clock;
     double origin_s; /* the wall clock when the stream's stood at `origin_ticks` */
-    int64_t origin_ticks;
+    stream_ticks origin_ticks;
     double next_step_s;
     struct block held; /* read, and handed out up to `handed` */
     size_t handed;
@@ -52,14 +52,13 @@ void pacer_rewind(struct pacer *pacer)
     record_clock_break(&pacer->clock);
 }
 
-static int64_t due_ticks(const struct pacer *pacer, double now_s)
+static stream_ticks due_ticks(const struct pacer *pacer, double now_s)
 {
-    int64_t ticks = ticks_of((now_s - pacer->origin_s) * pacer->speed, pacer->tick_ns);
-    return ticks == INT64_MAX ? ticks : pacer->origin_ticks + ticks;
+    return pacer->origin_ticks + ticks_of((now_s - pacer->origin_s) * pacer->speed, pacer->tick_ns);
 }
 
 /* False if a record has to wait. */
-static bool hand_out(struct pacer *pacer, struct block *block, int64_t limit_ticks)
+static bool hand_out(struct pacer *pacer, struct block *block, stream_ticks limit_ticks)
 {
     struct block *held = &pacer->held;
     if (held->after_gap) {
@@ -98,7 +97,7 @@ enum read_status pacer_read(struct pacer *pacer, const struct driver *driver, vo
     }
     sleep_s(pacer->next_step_s - monotonic_s());
     double start_s = monotonic_s();
-    int64_t limit_ticks = due_ticks(pacer, start_s);
+    stream_ticks limit_ticks = due_ticks(pacer, start_s);
     for (;;) {
         if (!hand_out(pacer, block, limit_ticks)) {
             pacer->next_step_s = start_s + step_s;

@@ -141,7 +141,7 @@ static void count_t2(struct stream_counter *counter, const uint32_t *words, size
 }
 
 size_t stream_counter_add(struct stream_counter *counter, const uint32_t *words, size_t count,
-                          int64_t limit_ticks, uint64_t limit_photons, struct ledger *ledger)
+                          stream_ticks limit_ticks, uint64_t limit_photons, struct ledger *ledger)
 {
     struct survey survey;
     count =
@@ -173,7 +173,7 @@ void stream_counter_collect(struct stream_counter *counter, struct ledger *ledge
     if (!counter->bins)
         return;
     bin_counter_empty_into(counter->bins, &counter->recent);
-    int64_t ticks = counter->clock.elapsed_ticks - counter->collected_ticks;
+    stream_ticks ticks = counter->clock.elapsed_ticks - counter->collected_ticks;
     counter->collected_ticks = counter->clock.elapsed_ticks;
     counter->recent.duration_s = (double)ticks * counter->info.tick_ns * 1e-9;
     if (!counter->fold && counter->info.counts_pulses)

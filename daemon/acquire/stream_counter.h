@@ -12,7 +12,7 @@
 struct stream_counter {
     struct stream_info info;
     struct record_clock clock;
-    int64_t collected_ticks;
+    stream_ticks collected_ticks;
     struct fold *fold;              /* T2 only */
     const struct record_format *t3; /* what is counted: the stream's records, or the fold's */
     struct bin_counter *bins;       /* NULL: there is no stream of records */
@@ -31,7 +31,7 @@ void stream_counter_rebase(struct stream_counter *counter, const struct ledger *
 
 /* Takes what record_clock_advance does, and returns how many records that was. */
 size_t stream_counter_add(struct stream_counter *counter, const uint32_t *words, size_t count,
-                          int64_t limit_ticks, uint64_t limit_photons, struct ledger *ledger);
+                          stream_ticks limit_ticks, uint64_t limit_photons, struct ledger *ledger);
 void stream_counter_break(struct stream_counter *counter, struct ledger *ledger);
 /* Brings `recent` and the ledger's axes up to date. */
 void stream_counter_collect(struct stream_counter *counter, struct ledger *ledger);
