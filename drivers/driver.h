@@ -52,3 +52,4 @@ struct driver {
 /* NULL if there is none of that name; NULL past the last. */
 const struct driver *driver_by_name(const char *name);
 const struct driver *driver_at(size_t index);
+const char *driver_name_at(size_t index);

@@ -14,6 +14,11 @@ const struct driver *driver_at(size_t index)
     return index < LENGTH(drivers) ? drivers[index] : NULL;
 }
 
+const char *driver_name_at(size_t index)
+{
+    return index < LENGTH(drivers) ? drivers[index]->name : NULL;
+}
+
 const struct driver *driver_by_name(const char *name)
 {
     for (size_t i = 0; i < LENGTH(drivers); i++)

@@ -12,7 +12,7 @@ enum option_type {
     OPTION_REAL,    /* double */
     OPTION_LIST,    /* struct number_list */
     OPTION_CHOICE,  /* an enum, numbered as `choices` */
-    OPTION_WORD,    /* char[NAME_SIZE], one of `choices` */
+    OPTION_WORD,    /* char[NAME_SIZE], one of those that `word_at` gives */
     OPTION_TEXT,    /* char[NAME_SIZE] */
     OPTION_PATH,    /* char[PATH_SIZE]; never changed by `set` */
 };
@@ -31,9 +31,10 @@ struct option_spec {
     enum option_type type;
     size_t offset;
     double min, max;
-    const char *const *choices; /* ends with NULL */
-    const char *keyword;        /* for numbers: a word such as "auto", stored as NAN */
-    bool whole;                 /* no fractions */
+    const char *const *choices;           /* ends with NULL */
+    const char *(*word_at)(size_t index); /* NULL past the last */
+    const char *keyword;                  /* for numbers: a word such as "auto", stored as NAN */
+    bool whole;                           /* no fractions */
     enum option_effect effect;
     const char *help;
 };
@@ -48,7 +49,7 @@ struct option_spec {
 #define LIST(member, low, high) OPTION_AT(OPTION_LIST, member), RANGE(low, high)
 #define WHOLE_LIST(member, low, high) LIST(member, low, high), .whole = true
 #define CHOICE(member, names) OPTION_AT(OPTION_CHOICE, member), .choices = (names)
-#define WORD(member, names) OPTION_AT(OPTION_WORD, member), .choices = (names)
+#define WORD(member, names) OPTION_AT(OPTION_WORD, member), .word_at = (names)
 #define TEXT(member) OPTION_AT(OPTION_TEXT, member)
 #define PATH(member) OPTION_AT(OPTION_PATH, member)
 

@@ -35,11 +35,21 @@ static size_t value_size(const struct option_spec *option)
     return sizes[option->type];
 }
 
-static int find_word(const char *const *words, const char *text)
+static const char *word_at(const struct option_spec *option, size_t index)
 {
-    for (int i = 0; words[i]; i++)
-        if (strcasecmp(words[i], text) == 0)
-            return i;
+    static const char *const flags[] = {"false", "true", "no", "yes", "off", "on", "0", "1", NULL};
+    if (option->type == OPTION_FLAG)
+        return flags[index];
+    return option->word_at   ? option->word_at(index)
+           : option->choices ? option->choices[index]
+                             : NULL;
+}
+
+static int find_word(const struct option_spec *option, const char *text)
+{
+    for (size_t i = 0; word_at(option, i); i++)
+        if (strcasecmp(word_at(option, i), text) == 0)
+            return (int)i;
     return -1;
 }
 
@@ -77,13 +87,11 @@ static bool parse_list(const struct option_spec *option, char *text, struct numb
 
 static bool parse_value(const struct option_spec *option, char *text, union value *value)
 {
-    static const char *const flags[] = {"false", "true", "no", "yes", "off", "on", "0", "1", NULL};
     bool is_keyword = option->keyword && strcasecmp(text, option->keyword) == 0;
     double number = NAN;
-    int word;
+    int word = find_word(option, text);
     switch (option->type) {
     case OPTION_FLAG:
-        word = find_word(flags, text);
         value->flag = word % 2 == 1;
         return word >= 0;
     case OPTION_INTEGER:
@@ -98,11 +106,11 @@ static bool parse_value(const struct option_spec *option, char *text, union valu
     case OPTION_LIST:
         return is_keyword || parse_list(option, text, &value->list);
     case OPTION_CHOICE:
-        value->choice = find_word(option->choices, text);
-        return value->choice >= 0;
+        value->choice = word;
+        return word >= 0;
     case OPTION_WORD:
-        word = find_word(option->choices, text);
-        return word >= 0 && snprintf(value->text, NAME_SIZE, "%s", option->choices[word]) > 0;
+        return word >= 0 &&
+               snprintf(value->text, NAME_SIZE, "%s", word_at(option, (size_t)word)) > 0;
     default:
         return (size_t)snprintf(value->text, PATH_SIZE, "%s", text) < value_size(option);
     }
@@ -157,9 +165,9 @@ void option_describe(const struct option_spec *option, char text[OPTION_TEXT_SIZ
     text[0] = '\0';
     if (option->type == OPTION_FLAG) {
         snprintf(text, OPTION_TEXT_SIZE, "%s", "true, false");
-    } else if (option->choices) {
-        for (const char *const *choice = option->choices; *choice; choice++)
-            text_append(text, OPTION_TEXT_SIZE, ", ", "%s", *choice);
+    } else if (word_at(option, 0)) {
+        for (size_t i = 0; word_at(option, i); i++)
+            text_append(text, OPTION_TEXT_SIZE, ", ", "%s", word_at(option, i));
     } else if (option->type == OPTION_TEXT || option->type == OPTION_PATH) {
         snprintf(text, OPTION_TEXT_SIZE, "text of up to %zu bytes", value_size(option) - 1);
     } else {

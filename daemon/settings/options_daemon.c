@@ -1,12 +1,11 @@
 /* Options of the daemon itself. */
 #include "daemon/settings/option.h"
-
-static const char *const drivers[] = {"sim", "file", "stream", "picoquant", "cqt", NULL};
+#include "drivers/driver.h"
 
 const struct option_spec daemon_options[] = {
     {"instrument.name", "tcspcd", TEXT(instrument), .effect = EFFECT_RESTART,
      .help = "Names this instrument in every message."},
-    {"source.driver", "sim", WORD(source.driver, drivers), .effect = EFFECT_NEXT_RUN,
+    {"source.driver", "sim", WORD(source.driver, driver_name_at), .effect = EFFECT_NEXT_RUN,
      .help = "Where the photons come from."},
     {"source.speed", "1", REAL(source.speed, 1e-6, 1e9), .keyword = "max",
      .help = "Multiple of real time for `file` and `sim`, which then overrun the ring as a device "

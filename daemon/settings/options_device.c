@@ -4,15 +4,13 @@
 #define PQ(member) source.picoquant.member
 #define CQT(member) source.cqt.member
 
-static const char *const models[] = {"auto",        "multiharp",   "picoharp330", "hydraharp400",
-                                     "picoharp300", "timeharp260", NULL};
 static const char *const modes[] = {"t3", "t2", NULL};
 static const char *const references[] = {"internal", "external", NULL};
 static const char *const triggers[] = {"auto", "edge", "cfd", NULL};
 static const char *const edges[] = {"falling", "rising", NULL};
 
 const struct option_spec device_options[] = {
-    {"picoquant.model", "auto", WORD(PQ(model), models), .effect = EFFECT_NEXT_RUN,
+    {"picoquant.model", "auto", WORD(PQ(model), pq_model_key_at), .effect = EFFECT_NEXT_RUN,
      .help = "Which model to look for; `auto` tries each whose library is installed."},
     {"picoquant.library", "", PATH(PQ(library)), .effect = EFFECT_NEXT_RUN,
      .help = "The vendor's library, if it is not in its usual place."},

@@ -1,18 +1,10 @@
 /* Options that say which file to read, as the sample and as the IRF. */
 #include "daemon/settings/option.h"
 
-static const char *const formats[] = {"auto",          "ptu",           "phu",
-                                      "pt3",           "ht3",           "spc",
-                                      "text",          "arrivals",      "generic-t3",
-                                      "generic-t2",    "picoharp-t3",   "picoharp-t2",
-                                      "hydraharp1-t3", "hydraharp1-t2", "hydraharp2-t3",
-                                      "hydraharp2-t2", "timeharp-n-t3", "timeharp-n-t2",
-                                      "timeharp-p-t3", "timeharp-p-t2", NULL};
-
 const struct option_spec file_options[] = {
     {"source.path", "", PATH(source.file.path), .effect = EFFECT_NEXT_RUN,
      .help = "File or FIFO to read; `-` is standard input."},
-    {"source.format", "auto", WORD(source.file.format, formats), .effect = EFFECT_NEXT_RUN,
+    {"source.format", "auto", WORD(source.file.format, file_format_at), .effect = EFFECT_NEXT_RUN,
      .help = "The format, where the content does not tell it: `arrivals` is text with one "
              "arrival time in ns per line, and a record layout stands for bare records."},
     {"source.column", "", TEXT(source.file.column), .effect = EFFECT_NEXT_RUN,
@@ -30,7 +22,7 @@ const struct option_spec file_options[] = {
     {"source.tick_ps", "auto", REAL(source.file.tick_ps, 1e-3, 1e9), .keyword = "auto",
      .effect = EFFECT_NEXT_RUN, .help = "Time step of T2 records that come without one."},
     {"irf.file", "", PATH(irf_file.path), .help = "The measured IRF, in any format that is read."},
-    {"irf.format", "auto", WORD(irf_file.format, formats),
+    {"irf.format", "auto", WORD(irf_file.format, file_format_at),
      .help = "As `source.format`, for the IRF."},
     {"irf.column", "", TEXT(irf_file.column),
      .help = "As `source.column`, for the IRF. Without `irf.file`, a column of the sample's file."},

@@ -20,3 +20,6 @@ struct file_config {
     /* The section whose keys settle a doubt, for messages: "source" or "irf". */
     const char *section;
 };
+
+/* The names that `format` may have; NULL past the last. */
+const char *file_format_at(size_t index);

@@ -26,6 +26,14 @@ static const struct format formats[] = {
 };
 static const struct format bare_records = {"records", NULL, bare_open};
 
+const char *file_format_at(size_t index)
+{
+    if (index <= LENGTH(formats))
+        return index == 0 ? "auto" : formats[index - 1].name;
+    const struct record_format *layout = record_format_at((unsigned)(index - 1 - LENGTH(formats)));
+    return layout ? layout->name : NULL;
+}
+
 bool reader_refuse(struct reader *reader, const char *code, const char *format, ...)
 {
     struct notice *error = &reader->input.report->error;

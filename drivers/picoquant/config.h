@@ -45,3 +45,6 @@ struct picoquant_config {
     struct number_list channels; /* those enabled; empty for all */
     bool router;
 };
+
+/* The names that `model` may have; NULL past the last. */
+const char *pq_model_key_at(size_t index);

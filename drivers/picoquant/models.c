@@ -157,6 +157,16 @@ const struct pq_model *pq_model_at(size_t index)
     return index < LENGTH(models) ? &models[index] : NULL;
 }
 
+const char *pq_model_key_at(size_t index)
+{
+    const char *key = "auto";
+    for (const struct pq_model *row = models; index > 0 && row < models + LENGTH(models); row++) {
+        index -= strcmp(row->key, key) != 0;
+        key = row->key;
+    }
+    return index == 0 ? key : NULL;
+}
+
 const struct pq_model *pq_model_variant(const struct pq_model *model, const char *model_string)
 {
     if (!model->variant)
