@@ -13,6 +13,7 @@ enum {
 struct number_list {
     size_t count;
     double values[NUMBER_LIST_MAX];
+    int word; /* of an empty list: which of its option's choices it is */
 };
 
 enum exit_status {

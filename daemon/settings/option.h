@@ -31,7 +31,7 @@ struct option_spec {
     enum option_type type;
     size_t offset;
     double min, max;
-    const char *const *choices;           /* ends with NULL */
+    const char *const *choices;           /* ends with NULL; for a list, words in its place */
     const char *(*word_at)(size_t index); /* NULL past the last */
     const char *keyword;                  /* for numbers: a word such as "auto", stored as NAN */
     bool whole;                           /* no fractions */
@@ -75,6 +75,8 @@ void option_format(const struct option_spec *option, const struct settings *sett
                    char text[OPTION_TEXT_SIZE]);
 /* The allowed values in words. */
 void option_describe(const struct option_spec *option, char text[OPTION_TEXT_SIZE]);
+/* "", or why `text` was refused where the allowed values do not show it, ending in "; ". */
+const char *option_advice(const struct option_spec *option, const char *text);
 bool option_equal(const struct option_spec *option, const struct settings *one,
                   const struct settings *other);
 void option_copy(const struct option_spec *option, struct settings *to,

@@ -104,7 +104,8 @@ static bool parse_value(const struct option_spec *option, char *text, union valu
         value->real = NAN;
         return is_keyword || parse_number(option, text, &value->real);
     case OPTION_LIST:
-        return is_keyword || parse_list(option, text, &value->list);
+        value->list.word = word < 0 ? 0 : word;
+        return is_keyword || word >= 0 || parse_list(option, text, &value->list);
     case OPTION_CHOICE:
         value->choice = word;
         return word >= 0;
@@ -147,6 +148,8 @@ void option_format(const struct option_spec *option, const struct settings *sett
             text_append(text, OPTION_TEXT_SIZE, ", ", "%.15g", value.real);
         break;
     case OPTION_LIST:
+        if (option->choices && value.list.count == 0)
+            snprintf(text, OPTION_TEXT_SIZE, "%s", option->choices[value.list.word]);
         for (size_t i = 0; i < value.list.count; i++)
             text_append(text, OPTION_TEXT_SIZE, ", ", "%.15g", value.list.values[i]);
         break;
@@ -164,22 +167,33 @@ void option_describe(const struct option_spec *option, char text[OPTION_TEXT_SIZ
 {
     text[0] = '\0';
     if (option->type == OPTION_FLAG) {
-        snprintf(text, OPTION_TEXT_SIZE, "%s", "true, false");
-    } else if (word_at(option, 0)) {
-        for (size_t i = 0; word_at(option, i); i++)
-            text_append(text, OPTION_TEXT_SIZE, ", ", "%s", word_at(option, i));
-    } else if (option->type == OPTION_TEXT || option->type == OPTION_PATH) {
+        snprintf(text, OPTION_TEXT_SIZE, "true, false");
+        return;
+    }
+    for (size_t i = 0; word_at(option, i); i++)
+        text_append(text, OPTION_TEXT_SIZE, ", ", "%s", word_at(option, i));
+    if (option->keyword)
+        text_append(text, OPTION_TEXT_SIZE, ", ", "%s", option->keyword);
+    if (option->type == OPTION_TEXT || option->type == OPTION_PATH) {
         snprintf(text, OPTION_TEXT_SIZE, "text of up to %zu bytes", value_size(option) - 1);
-    } else {
+    } else if (option->type != OPTION_CHOICE && option->type != OPTION_WORD) {
         static const char *const kinds[2][2] = {
             {"a number", "a whole number"},
             {"a list like '1.5, 2' of numbers", "a list of whole numbers"},
         };
         const char *what = kinds[option->type == OPTION_LIST][option->whole];
-        snprintf(text, OPTION_TEXT_SIZE, "%s%s%s from %.9g to %.9g",
-                 option->keyword ? option->keyword : "", option->keyword ? ", or " : "", what,
-                 option->min, option->max);
+        text_append(text, OPTION_TEXT_SIZE, ", or ", "%s from %.9g to %.9g", what, option->min,
+                    option->max);
     }
+}
+
+const char *option_advice(const struct option_spec *option, const char *text)
+{
+    if (option->type != OPTION_LIST || option->whole || !may_hold_decimal_commas(text))
+        return "";
+    return "a comma between digits may be a decimal mark, so write a list with a space, as in '4 "
+           "1' "
+           "or '4, 1', and one number as '4.1'; ";
 }
 
 bool option_equal(const struct option_spec *option, const struct settings *one,

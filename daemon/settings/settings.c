@@ -40,8 +40,8 @@ bool settings_set(struct settings *settings, const char *key, const char *value,
         return true;
     char allowed[OPTION_TEXT_SIZE];
     option_describe(option, allowed);
-    return fail(error, "bad-value", "%s cannot be '%.100s'; allowed: %s", option->key, value,
-                allowed);
+    return fail(error, "bad-value", "%s cannot be '%.100s'; %sallowed: %s", option->key, value,
+                option_advice(option, value), allowed);
 }
 
 bool settings_check(const struct settings *settings, struct notice *error)

@@ -78,3 +78,9 @@ def test_exit_status(tmp_path, flags, status):
     done = run("tcspcd", *flags, cwd=tmp_path)
     assert done.returncode == status
     assert (bool(done.stdout), bool(done.stderr)) == (status == 0, status != 0)
+
+
+def test_an_ambiguous_list_is_refused_with_what_would_do():
+    done = run("tcspcd", "--check-config", "--set", "sim.tau_ns=4,1")
+    assert done.returncode == 2 and "space" in done.stderr and "'4 1'" in done.stderr
+    assert run("tcspcd", "--check-config", "--set", "sim.tau_ns=4 1").returncode == 0
