@@ -13,7 +13,11 @@ struct curve {
     size_t bins; /* 0: no such channel */
     double *counts;
     double bin_ps;
-    double period_ns; /* 0: unknown */
+    /* Each of these is 0 if unknown. */
+    double period_ns, duration_s;
+    uint64_t pulses;
+    double dead_time_ns; /* usual for the instrument's electronics */
+    bool turned;         /* the file has it backwards */
 };
 
 struct stream_info {
@@ -34,6 +38,7 @@ struct stream_info {
 
     /* ...or, when `records` is NULL, CHANNELS_MAX curves that live until the source is closed. */
     const struct curve *curves;
+    size_t curve_count; /* in the file, empty ones too */
     bool from_arrivals; /* the curve is a list of real-valued times, put on a fine grid */
     double duration_s;  /* 0: unknown */
 };

@@ -1,6 +1,9 @@
 """Files as instruments write them, from the vendors' layouts and none of the product's code."""
+import io
 import struct
+import zipfile
 
+import lz4.frame
 import numpy as np
 
 PICOHARP_T3, HYDRAHARP1_T3, HYDRAHARP2_T3, GENERIC_T3 = 0x10303, 0x10304, 0x1010304, 0x10307
@@ -117,19 +120,20 @@ def packed(size, fields):
     return bytes(header)
 
 
-def pt3(records, count=None, image_words=0, mode=3, sync_rate_hz=10**9 // PERIOD_NS):
+def pt3(records, count=None, image_words=0, mode=3, sync_rate_hz=10**9 // PERIOD_NS,
+        divider=8):
     count = len(records) // 4 if count is None else count
     return packed(728 + 4 * image_words, [
         (0, "16s", b"PicoHarp 300"), (16, "6s", b"2.0"), (332, "i", 32), (340, "i", 1),
-        (348, "i", mode), (564, "i", 8), (584, "f", BIN_PS / 1e3), (704, "i", sync_rate_hz),
+        (348, "i", mode), (564, "i", divider), (584, "f", BIN_PS / 1e3), (704, "i", sync_rate_hz),
         (720, "i", count), (724, "i", image_words)]) + records
 
 
-def ht3(records, version=b"2.0", count=None, image_words=0, inputs=4):
+def ht3(records, version=b"2.0", count=None, image_words=0, inputs=4, mode=3, divider=2):
     count, tail = len(records) // 4 if count is None else count, 696 + 20 * inputs
     return packed(tail + 24 + 4 * image_words, [
-        (0, "16s", b"HydraHarp"), (16, "6s", version), (332, "i", 32), (340, "i", 3),
-        (352, "d", BIN_PS), (664, "i", inputs), (680, "i", 2), (tail, "i", 10**9 // PERIOD_NS),
+        (0, "16s", b"HydraHarp"), (16, "6s", version), (332, "i", 32), (340, "i", mode),
+        (352, "d", BIN_PS), (664, "i", inputs), (680, "i", divider), (tail, "i", 10**9 // PERIOD_NS),
         (tail + 12, "i", image_words), (tail + 16, "q", count)]) + records
 
 
@@ -155,7 +159,7 @@ def spc_set(card=0x28, tac_range=f"{BIN_PS * 4096 * 2e-12:g}"):
         "  #SP [SP_TAC_G,I,2]\r\n  SYS_PARA_END:\r\n").encode("latin-1")
 
 
-def phu(curves, bins_ps, order=None, changes=()):
+def phu(curves, bins_ps, order=None, changes=(), duration_ms=0):
     """The curves lie in the file, and their tags in the header, in `order`."""
     order = order or range(len(curves))
 
@@ -166,11 +170,93 @@ def phu(curves, bins_ps, order=None, changes=()):
                      tag("HistResDscr_HistogramBins", len(curves[i]), i),
                      tag("HistResDscr_HWBaseResolution", 1e-12, i),
                      tag("HistResDscr_MDescResolution", bins_ps[i] * 1e-12, i),
+                     tag("HistResDscr_MDescStopAfter", duration_ms, i),
                      tag("HistResDscr_SyncRate", 10**9 // PERIOD_NS, i)]
             start += 4 * len(curves[i])
         return tagged_header(b"PQHISTO", [*tags, *changes])
 
     return header(len(header(0))) + b"".join(words(curves[i]) for i in order)
+
+
+def listed_curves(header, size, curves, fields):
+    start, heads = len(header) + size * len(curves), b""
+    for i, curve in enumerate(curves):
+        heads += packed(size, fields(i, len(curve), start))
+        start += 4 * len(curve)
+    return header + heads + b"".join(map(words, curves))
+
+
+def phd(curves, bins_ps, duration_ms=0, boards=1):
+    header = packed(536 + 156 * boards, [(0, "16s", b"PicoHarp 300"), (16, "6s", b"2.0"),
+                                         (328, "i", len(curves)), (332, "i", 32),
+                                         (340, "i", boards)])
+    return listed_curves(header, 172, curves, lambda i, bins, start: [
+        (92, "f", bins_ps[i] / 1e3), (96, "i", bins), (100, "i", 10**8), (104, "i", duration_ms),
+        (112, "i", 10**9 // PERIOD_NS), (136, "i", start)])
+
+
+def hhd(curves, bins_ps, duration_ms=0, inputs=2):
+    header = packed(696 + 16 * inputs, [(0, "16s", b"HydraHarp"), (16, "6s", b"2.0"),
+                                        (328, "i", len(curves)), (332, "i", 32),
+                                        (664, "i", inputs)])
+    return listed_curves(header, 264, curves, lambda i, bins, start: [
+        (200, "d", bins_ps[i]), (212, "i", 10**8), (216, "i", duration_ms),
+        (236, "i", 10**9 // PERIOD_NS), (256, "i", bins), (260, "i", start)])
+
+
+def thd(curves, bins_ps, duration_ms=0, version=b"6.0", mode=0):
+    at, board = (328, 48) if version == b"6.0" else (304, 24)
+    bins = max(map(len, curves))
+    header = packed(at + 212 + board, [
+        (0, "16s", b"TimeHarp 200"), (16, "6s", version), (at, "i", bins),
+        (at + 4, "i", len(curves)), (at + 8, "i", 32), (at + 16, "i", 1), (at + 24, "i", mode)])
+    return header + b"".join(
+        packed(100, [(60, "i", 10**8), (64, "i", duration_ms), (72, "i", 10**9 // PERIOD_NS),
+                     (88, "f", bin_ps / 1e3)]) + words(curve).ljust(4 * bins, b"\0")
+        for curve, bin_ps in zip(curves, bins_ps))
+
+
+def zipped(data, name="data_block", method=zipfile.ZIP_DEFLATED):
+    archive = io.BytesIO()
+    with zipfile.ZipFile(archive, "w", method) as file:
+        file.writestr(zipfile.ZipInfo(name), data, method)
+    return archive.getvalue()
+
+
+def sdt_block(values, dtype="<u2", kind=0x01, pack=None, bin_ps=BIN_PS, fields=(), size=None):
+    """(description, type, declared size, bytes). The axes are (detector, row, column, bin)."""
+    values = np.asarray(values, dtype)
+    *_, detectors, height, width, bins = (1, 1, 1, *values.shape)
+    scan = 309 if kind & 0xF0 == 0x60 else 173
+    shape = [(scan + 4 * i, "i", side) for i, side in enumerate((width, height, detectors, 1))]
+    description = packed(512, [
+        (64, "f", bin_ps * bins * 4e-12), (68, "h", 4), (82, "H", bins % 65536),
+        (117, "16s", b"SPC-150"), (231, "f", 1e9 / PERIOD_NS), (247, "f", 1e9 / PERIOD_NS),
+        *(shape if values.ndim > 2 else []), *fields])
+    kind |= {2: 0, 4: 0x100, 8: 0x200}[values.itemsize]
+    kind |= 0x4000 if pack is lz4.frame.compress else 0x1000 if pack else 0
+    data = values.tobytes()
+    return description, kind, len(data) if size is None else size, pack(data) if pack else data
+
+
+def sdt_of(blocks, revision=15, described=512):
+    title = b"*IDENTIFICATION\r\n  ID : \x04SPC Setup & Data File\x04\r\n*END\r\n\r\n"
+    first = 42 + len(title) + described * len(blocks)
+    content = packed(42, [
+        (0, "H", 0x280 | revision), (2, "i", 42), (6, "h", len(title)), (14, "i", first),
+        (18, "h", len(blocks)), (24, "i", 42 + len(title)), (28, "h", len(blocks)),
+        (30, "h", described), (32, "H", 0x5555)])
+    content += title + b"".join(block[0][:described] for block in blocks)
+    for i, (_, kind, size, data) in enumerate(blocks):
+        start = len(content) + 22
+        content += struct.pack("<HIIHhII", 0 if revision == 15 else i + 1, start,
+                               start + len(data), kind, i, i + 1, size) + data
+    return content
+
+
+def sdt(curves, bins_ps, duration_ms=0):
+    return sdt_of([sdt_block(curve, "<u4", bin_ps=bin_ps, fields=[(215, "f", duration_ms / 1e3)])
+                   for curve, bin_ps in zip(curves, bins_ps)])
 
 
 def decay(seed=1, bins=400, peak=5000):

@@ -1,6 +1,9 @@
 /* Options that say which file to read, as the sample and as the IRF. */
 #include "daemon/settings/option.h"
 
+static const char *const counts_kinds[] = {"auto", "raw", "scaled", NULL};
+static const char *const directions[] = {"auto", "true", "false", NULL};
+
 const struct option_spec file_options[] = {
     {"source.path", "", PATH(source.file.path), .effect = EFFECT_NEXT_RUN,
      .help = "File or FIFO to read; `-` is standard input."},
@@ -8,7 +11,7 @@ const struct option_spec file_options[] = {
      .help = "The format, where the content does not tell it: `arrivals` is text with one "
              "arrival time in ns per line, and a record layout stands for bare records."},
     {"source.column", "", TEXT(source.file.column), .effect = EFFECT_NEXT_RUN,
-     .help = "Name or number (from 1) of a column or block in a text file."},
+     .help = "Name or number (from 1) of a column, row or block in a text file."},
     {"source.bin_ps", "auto", REAL(source.file.bin_ps, 1e-3, 1e12), .keyword = "auto",
      .effect = EFFECT_NEXT_RUN,
      .help = "Bin width, for files that do not state it; for T2 records and arrival times, the "
@@ -21,6 +24,12 @@ const struct option_spec file_options[] = {
      .effect = EFFECT_NEXT_RUN, .help = "Laser pulses per sync record in T2 data."},
     {"source.tick_ps", "auto", REAL(source.file.tick_ps, 1e-3, 1e9), .keyword = "auto",
      .effect = EFFECT_NEXT_RUN, .help = "Time step of T2 records that come without one."},
+    {"source.counts", "auto", CHOICE(source.file.counts, counts_kinds), .effect = EFFECT_NEXT_RUN,
+     .help = "Whether a table's values are photon counts, or were scaled or had a background "
+             "subtracted."},
+    {"source.reversed", "auto", CHOICE(source.file.direction, directions),
+     .effect = EFFECT_NEXT_RUN,
+     .help = "Whether time runs backwards in a histogram; `auto` judges a text file by its shape."},
     {"irf.file", "", PATH(irf_file.path), .help = "The measured IRF, in any format that is read."},
     {"irf.format", "auto", WORD(irf_file.format, file_format_at),
      .help = "As `source.format`, for the IRF."},

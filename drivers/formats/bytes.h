@@ -14,6 +14,11 @@ static inline uint32_t load_u32(const unsigned char *bytes)
     return load_u16(bytes) | (uint32_t)load_u16(bytes + 2) << 16;
 }
 
+static inline int32_t load_i32(const unsigned char *bytes)
+{
+    return (int32_t)load_u32(bytes);
+}
+
 static inline uint64_t load_u64(const unsigned char *bytes)
 {
     return load_u32(bytes) | (uint64_t)load_u32(bytes + 4) << 32;

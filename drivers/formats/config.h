@@ -5,6 +5,18 @@
 
 #include "common/values.h"
 
+enum counts_kind {
+    COUNTS_AUTO,
+    COUNTS_RAW,
+    COUNTS_SCALED,
+};
+
+enum direction {
+    DIRECTION_AUTO,
+    DIRECTION_BACKWARDS,
+    DIRECTION_FORWARDS,
+};
+
 struct file_config {
     char path[PATH_SIZE];
     char format[NAME_SIZE]; /* "auto" or a format's name */
@@ -17,6 +29,8 @@ struct file_config {
     double period_ns;
     double tick_ps; /* T2 */
     double sync_divider;
+    enum counts_kind counts;
+    enum direction direction;
     /* The section whose keys settle a doubt, for messages: "source" or "irf". */
     const char *section;
 };

@@ -1,24 +1,18 @@
-/* PicoQuant's time-tag files from before PTU: PT3 (PicoHarp 300) and HT3 (HydraHarp). */
+/* PT3 and PT2 (PicoHarp 300), HT3 and HT2 (HydraHarp). */
+#include "drivers/formats/legacy.h"
+
 #include "drivers/formats/bytes.h"
-#include "drivers/formats/reader.h"
 
 enum {
-    VERSION_AT = 16,
-    VERSION_BYTES = 6,
-    RECORD_BITS_AT = 332,
-
-    PICOHARP_BOARDS_AT = 340,
-    PICOHARP_MODE_AT = 348,
+    PICOHARP_DIVIDER_AT = 564,
     PICOHARP_BIN_NS_AT = 584,
     PICOHARP_SYNC_RATE_AT = 704,
     PICOHARP_RECORDS_AT = 720,
     PICOHARP_IMAGE_WORDS_AT = 724,
     PICOHARP_BYTES = 728,
 
-    HYDRAHARP_MODE_AT = 340,
     HYDRAHARP_BIN_PS_AT = 352,
-    HYDRAHARP_INPUTS_AT = 664,
-    HYDRAHARP_BYTES = 696,
+    HYDRAHARP_DIVIDER_AT = 680,
     HYDRAHARP_INPUT_BYTES = 20,
     /* In the part after the inputs. */
     HYDRAHARP_SYNC_RATE_AT = 0,
@@ -27,33 +21,37 @@ enum {
     HYDRAHARP_TAIL_BYTES = 24,
 
     IMAGE_WORDS_MAX = 1 << 24,
+    DIVIDER_MAX = 16,
 };
 
 struct legacy_header {
-    enum record_type type;
-    double bin_ps;
-    uint32_t sync_rate_hz, image_words;
+    uint32_t mode;
+    enum record_type t3, t2;
+    double bin_ps, t2_tick_ps;
+    uint32_t sync_rate_hz, sync_divider, image_words;
     int64_t records;
 };
 
-static bool has_version(const unsigned char *bytes, const char *version)
+bool legacy_check(struct reader *reader, const unsigned char *header, const char *versions,
+                  size_t bits_at)
 {
-    return memcmp(bytes + VERSION_AT, version, strlen(version)) == 0;
+    const char *version = (const char *)header + LEGACY_VERSION_AT;
+    if (version[1] != '.' || !memmem(versions, strlen(versions), version, strlen("1.0")))
+        return reader_refuse(reader, "unread-format",
+                             "version \"%.6s\" of this format cannot be read; save it again with "
+                             "the vendor's present program",
+                             version);
+    return load_u32(header + bits_at) == 32 ||
+           reader_refuse(reader, "bad-header", "values of %u bits cannot be read",
+                         load_u32(header + bits_at));
 }
 
-static bool check_kind(struct reader *reader, const unsigned char *bytes, bool known_version,
-                       uint32_t mode)
+bool legacy_skip(struct reader *reader, uint32_t count, size_t bytes_each)
 {
-    if (!known_version)
-        return reader_refuse(reader, "unknown-format",
-                             "version \"%.*s\" of this format cannot be read; convert it to PTU",
-                             VERSION_BYTES, (const char *)bytes + VERSION_AT);
-    if (mode != 3 || load_u32(bytes + RECORD_BITS_AT) != 32)
-        return reader_refuse(reader, "unknown-format",
-                             "of the files from before PTU only T3 is read, and this has mode %u; "
-                             "convert it to PTU or PHU, or export it as text",
-                             mode);
-    return true;
+    if (count > CHANNELS_MAX)
+        return reader_refuse(reader, "too-large", "%u inputs are beyond the limit of %d", count,
+                             CHANNELS_MAX);
+    return reader_header(reader, NULL, (uint64_t)count * bytes_each);
 }
 
 static bool expect_records(struct reader *reader, const struct legacy_header *header,
@@ -61,6 +59,10 @@ static bool expect_records(struct reader *reader, const struct legacy_header *he
 {
     struct stream_info *info = &reader->info;
     snprintf(info->device, sizeof info->device, "%s", device);
+    if (header->mode != MODE_T2 && header->mode != MODE_T3)
+        return reader_refuse(reader, "unread-format",
+                             "a measurement in mode %u cannot be read; export it as text",
+                             header->mode);
     if (header->image_words > IMAGE_WORDS_MAX)
         return reader_refuse(reader, "too-large",
                              "an image header of %u words is beyond the limit of %d",
@@ -68,22 +70,28 @@ static bool expect_records(struct reader *reader, const struct legacy_header *he
     if (!reader_header(reader, NULL, (uint64_t)header->image_words * 4))
         return false;
     double sync_ns = (int32_t)header->sync_rate_hz > 0 ? 1e9 / header->sync_rate_hz : 0;
-    reader_describe_records(reader, record_format_by_type(header->type), sync_ns, header->bin_ps);
+    bool t2 = header->mode == MODE_T2;
+    reader_describe_records(reader, record_format_by_type(t2 ? header->t2 : header->t3),
+                            t2 ? header->t2_tick_ps / 1e3 : sync_ns, header->bin_ps);
+    if (t2 && header->sync_divider > 1 && header->sync_divider <= DIVIDER_MAX)
+        info->sync_divider = header->sync_divider;
     return reader_expect_records(reader, header->records);
 }
 
-bool pt3_open(struct reader *reader)
+bool picoharp_tags_open(struct reader *reader)
 {
     unsigned char bytes[PICOHARP_BYTES];
-    if (!reader_header(reader, bytes, sizeof bytes))
-        return false;
-    uint32_t mode = load_u32(bytes + PICOHARP_MODE_AT);
-    if (!check_kind(reader, bytes, has_version(bytes, "2.0"), mode))
+    if (!reader_header(reader, bytes, sizeof bytes) ||
+        !legacy_check(reader, bytes, "2.0", LEGACY_BITS_AT))
         return false;
     if (load_u32(bytes + PICOHARP_BOARDS_AT) > 1)
         return reader_refuse(reader, "bad-header", "a file from several boards cannot be read");
     struct legacy_header header = {
-        .type = RECORD_PICOHARP_T3,
+        .mode = load_u32(bytes + PICOHARP_MODE_AT),
+        .t3 = RECORD_PICOHARP_T3,
+        .t2 = RECORD_PICOHARP_T2,
+        .t2_tick_ps = 4,
+        .sync_divider = load_u32(bytes + PICOHARP_DIVIDER_AT),
         .bin_ps = round_to_digits(load_float(bytes + PICOHARP_BIN_NS_AT) * 1e3, 7),
         .sync_rate_hz = load_u32(bytes + PICOHARP_SYNC_RATE_AT),
         .image_words = load_u32(bytes + PICOHARP_IMAGE_WORDS_AT),
@@ -92,24 +100,21 @@ bool pt3_open(struct reader *reader)
     return expect_records(reader, &header, "PicoHarp 300");
 }
 
-bool ht3_open(struct reader *reader)
+bool hydraharp_tags_open(struct reader *reader)
 {
     unsigned char bytes[HYDRAHARP_BYTES], tail[HYDRAHARP_TAIL_BYTES];
-    if (!reader_header(reader, bytes, sizeof bytes))
-        return false;
-    uint32_t mode = load_u32(bytes + HYDRAHARP_MODE_AT);
-    uint32_t inputs = load_u32(bytes + HYDRAHARP_INPUTS_AT);
-    bool first = has_version(bytes, "1.0");
-    if (!check_kind(reader, bytes, first || has_version(bytes, "2.0"), mode))
-        return false;
-    if (inputs > CHANNELS_MAX)
-        return reader_refuse(reader, "too-large", "%u inputs are beyond the limit of %d", inputs,
-                             CHANNELS_MAX);
-    if (!reader_header(reader, NULL, (uint64_t)inputs * HYDRAHARP_INPUT_BYTES) ||
+    if (!reader_header(reader, bytes, sizeof bytes) ||
+        !legacy_check(reader, bytes, "1.0 2.0", LEGACY_BITS_AT) ||
+        !legacy_skip(reader, load_u32(bytes + HYDRAHARP_INPUTS_AT), HYDRAHARP_INPUT_BYTES) ||
         !reader_header(reader, tail, sizeof tail))
         return false;
+    bool first = bytes[LEGACY_VERSION_AT] == '1';
     struct legacy_header header = {
-        .type = first ? RECORD_HYDRAHARP1_T3 : RECORD_HYDRAHARP2_T3,
+        .mode = load_u32(bytes + HYDRAHARP_MODE_AT),
+        .t3 = first ? RECORD_HYDRAHARP1_T3 : RECORD_HYDRAHARP2_T3,
+        .t2 = first ? RECORD_HYDRAHARP1_T2 : RECORD_HYDRAHARP2_T2,
+        .t2_tick_ps = first ? 0.5 : 1,
+        .sync_divider = load_u32(bytes + HYDRAHARP_DIVIDER_AT),
         .bin_ps = load_double(bytes + HYDRAHARP_BIN_PS_AT),
         .sync_rate_hz = load_u32(tail + HYDRAHARP_SYNC_RATE_AT),
         .image_words = load_u32(tail + HYDRAHARP_IMAGE_WORDS_AT),

@@ -8,6 +8,9 @@
 
 #include "common/memory.h"
 #include "common/text.h"
+#include "drivers/formats/bytes.h"
+#include "drivers/formats/curves.h"
+#include "drivers/formats/legacy.h"
 
 /* Headers round their figures, and a laser's rate is measured anew for every run. */
 static const double SAME_WITHIN = 1e-3;
@@ -16,15 +19,26 @@ struct format {
     const char *name;
     const char *magic; /* what such a file starts with, if anything */
     bool (*open)(struct reader *reader);
+    size_t mode_at; /* where it says which of several with that magic it is */
+    enum legacy_mode mode;
 };
 
 static const struct format formats[] = {
-    {"ptu", "PQTTTR", ptu_open},       {"phu", "PQHISTO", phu_open},
-    {"pt3", "PicoHarp 300", pt3_open}, {"ht3", "HydraHarp", ht3_open},
-    {"spc", NULL, spc_open},           {"text", NULL, table_open},
-    {"arrivals", NULL, arrivals_open},
+    {"ptu", "PQTTTR", .open = ptu_open},
+    {"phu", "PQHISTO", .open = phu_open},
+    {"pt3", "PicoHarp 300", picoharp_tags_open, PICOHARP_MODE_AT, MODE_T3},
+    {"pt2", "PicoHarp 300", picoharp_tags_open, PICOHARP_MODE_AT, MODE_T2},
+    {"phd", "PicoHarp 300", phd_open, PICOHARP_MODE_AT, MODE_HISTOGRAM},
+    {"ht3", "HydraHarp", hydraharp_tags_open, HYDRAHARP_MODE_AT, MODE_T3},
+    {"ht2", "HydraHarp", hydraharp_tags_open, HYDRAHARP_MODE_AT, MODE_T2},
+    {"hhd", "HydraHarp", hhd_open, HYDRAHARP_MODE_AT, MODE_HISTOGRAM},
+    {"thd", "TimeHarp 200", .open = thd_open},
+    {"sdt", .open = sdt_open},
+    {"spc", .open = spc_open},
+    {"text", .open = table_open},
+    {"arrivals", .open = arrivals_open},
 };
-static const struct format bare_records = {"records", NULL, bare_open};
+static const struct format bare_records = {"records", .open = bare_open};
 
 const char *file_format_at(size_t index)
 {
@@ -132,49 +146,69 @@ static bool has_magic(struct input *input, const struct format *format)
     return size == wanted && memcmp(bytes, format->magic, size) == 0;
 }
 
-static const struct format *format_by_content(struct input *input)
+/* A mode that none has goes to the first with that magic, which says what is wrong. */
+static const struct format *format_by_magic(struct input *input)
 {
-    for (size_t i = 0; i < LENGTH(formats); i++)
-        if (formats[i].magic && has_magic(input, &formats[i]))
-            return &formats[i];
-    size_t size = 0;
-    const unsigned char *bytes = input_peek(input, INPUT_PEEK_MAX, &size);
-    if (text_is_likely(bytes, size))
-        return format_by_name("text");
-    return spc_recognises(bytes, size) ? format_by_name("spc") : NULL;
+    const struct format *found = NULL;
+    for (const struct format *format = formats; format < formats + LENGTH(formats); format++) {
+        if (!format->magic || !has_magic(input, format))
+            continue;
+        size_t size = 0, wanted = format->mode_at + 4;
+        const unsigned char *bytes = input_peek(input, wanted, &size);
+        if (!found || (size == wanted && load_u32(bytes + format->mode_at) == format->mode))
+            found = format;
+    }
+    return found;
 }
 
-static const struct format *choose_format(const char *name, struct input *input)
+/* NULL once the file is refused. */
+static const struct format *format_by_content(struct reader *reader)
+{
+    const struct format *format = format_by_magic(&reader->input);
+    if (format || !foreign_check(reader))
+        return format;
+    size_t size = 0;
+    const unsigned char *bytes = input_peek(&reader->input, INPUT_PEEK_MAX, &size);
+    if (sdt_recognises(bytes, size))
+        return format_by_name("sdt");
+    if (text_is_likely(bytes, size))
+        return format_by_name("text");
+    if (spc_recognises(bytes, size))
+        return format_by_name("spc");
+    foreign_refuse(reader);
+    return NULL;
+}
+
+static const struct format *choose_format(const char *name, struct reader *reader)
 {
     if (strcmp(name, "auto") == 0)
-        return format_by_content(input);
+        return format_by_content(reader);
     /* A record layout may also be meant for a PTU file whose type is unknown. */
     if (record_format_by_name(name))
-        return has_magic(input, format_by_name("ptu")) ? format_by_name("ptu") : &bare_records;
+        return has_magic(&reader->input, format_by_name("ptu")) ? format_by_name("ptu")
+                                                                : &bare_records;
     return format_by_name(name);
 }
 
 static bool open_format(struct reader *reader, const char *name)
 {
     const struct file_config *config = reader->config;
-    const struct format *format = choose_format(name, &reader->input);
+    const struct format *format = choose_format(name, reader);
     if (input_left(&reader->input) == 0)
         return reader_refuse(reader, "no-data", "it is empty");
     if (!format)
-        return reader_refuse(reader, "unknown-format",
-                             "the format is unknown: it is no PTU, PHU, PT3, HT3 or text file, and "
-                             "no SPC file of the SPC-130 to SPC-830 layout; export it as text, or "
-                             "name the layout of bare records in %s.format",
-                             config->section);
-    if (format->magic && !has_magic(&reader->input, format))
+        return false;
+    if (format->magic && format != format_by_magic(&reader->input))
         return reader_refuse(reader, "unknown-format", "this is no %s file; set %s.format=auto",
                              format->name, config->section);
     snprintf(reader->info.format, sizeof reader->info.format, "%s", format->name);
     if (!format->open(reader) || reader->input.failed)
         return false;
     if (!reader->info.records)
-        reader->info.curves = reader->curves;
-    return true;
+        return curves_finish(reader);
+    return config->direction != DIRECTION_BACKWARDS ||
+           reader_refuse(reader, "bad-value",
+                         "source.reversed=true is for histograms, and these are time tags");
 }
 
 static struct reader *open_as(const char *name, const struct file_config *config,
@@ -210,6 +244,6 @@ void reader_close(struct reader *reader)
     for (size_t i = 0; i < CHANNELS_MAX; i++)
         free(reader->curves[i].counts);
     free(reader->gaps);
-    free(reader->translation);
+    free(reader->scratch);
     free(reader);
 }

@@ -2,12 +2,19 @@
  * that follow it or fills curves. */
 #pragma once
 
+#include <string.h>
+
 #include "drivers/formats/input.h"
 
 enum {
     CURVE_BINS_MAX = 1 << 20,
     FILE_BINS_MAX = 1 << 22, /* all curves together */
 };
+
+/* Whole numbers up to this are exact, and their sums fit 64 bits. */
+static const double BIN_COUNTS_MAX = 1e13;
+/* Rate meters and lasers wander by less. */
+static const double SAME_RATE = 0.01;
 
 struct recorded_gap {
     uint64_t before_record, lost_records;
@@ -23,11 +30,12 @@ struct reader {
     struct recorded_gap *gaps;
     size_t gap_count, next_gap;
     /* For records in another layout than the ring's. Fills the block, and says whether it holds
-     * records back for the next. `translation` is its allocated state. */
+     * records back for the next. */
     bool (*translate)(struct reader *reader, struct block *block);
-    void *translation;
+    void *scratch; /* the format's own, freed with the reader */
 
     struct curve curves[CHANNELS_MAX];
+    int64_t all_bins;
 };
 
 /* NULL and `report->error` on failure. `config` outlives the reader. */
@@ -44,6 +52,11 @@ void reader_warn(struct reader *reader, const char *code, const char *format, ..
     __attribute__((format(printf, 3, 4)));
 /* Takes or skips (`bytes` NULL) a part of the header, and refuses a file that ends within it. */
 bool reader_header(struct reader *reader, void *bytes, uint64_t size);
+
+static inline bool reader_is_irf(const struct reader *reader)
+{
+    return strcmp(reader->config->section, "irf") == 0;
+}
 
 /* Whether a time from a header, in ps or ns, is one that an instrument could have. */
 bool is_plausible_time(double time);
@@ -65,10 +78,15 @@ void reader_count_records(struct reader *reader, int64_t stated_records);
 
 bool ptu_open(struct reader *reader);
 bool phu_open(struct reader *reader);
-bool pt3_open(struct reader *reader);
-bool ht3_open(struct reader *reader);
+bool sdt_open(struct reader *reader);
+bool sdt_recognises(const unsigned char *bytes, size_t size);
 bool spc_open(struct reader *reader);
 bool spc_recognises(const unsigned char *bytes, size_t size);
 bool table_open(struct reader *reader);
 bool bare_open(struct reader *reader);
 bool arrivals_open(struct reader *reader);
+
+/* Refuses a file that starts like one of a format that is known but not read. */
+bool foreign_check(struct reader *reader);
+/* Refuses a file that no format recognises, as helpfully as it can. */
+bool foreign_refuse(struct reader *reader);

@@ -63,7 +63,7 @@ static bool settle_t3(struct reader *reader)
                              "the sync period of these T3 records is unknown; set "
                              "source.period_ns");
     /* A laser that fires at another rate than the sync is not what the records count. */
-    if (reader->config->period_ns > 0 && fabs(info->period_ns / info->tick_ns - 1) > 0.01)
+    if (reader->config->period_ns > 0 && fabs(info->period_ns / info->tick_ns - 1) > SAME_RATE)
         info->counts_pulses = false;
     return true;
 }

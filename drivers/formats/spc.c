@@ -110,7 +110,7 @@ static bool translate_record(struct spc *spc, const struct record_format *format
 
 static bool translate(struct reader *reader, struct block *block)
 {
-    struct spc *spc = reader->translation;
+    struct spc *spc = reader->scratch;
     if (spc->at == spc->count) {
         spc->at = 0;
         spc->count = input_words(&reader->input, spc->raw, RAW_WORDS);
@@ -144,7 +144,7 @@ bool spc_open(struct reader *reader)
     info->sync_divider = 1;
     reader_settle_period(reader, &info->period_ns);
     reader->translate = translate;
-    reader->translation = allocate(1, sizeof(struct spc));
+    reader->scratch = allocate(1, sizeof(struct spc));
     reader_count_records(reader, 0);
     return true;
 }

@@ -64,9 +64,9 @@ static bool take_card(struct reader *reader, const unsigned char *bytes)
             continue;
         snprintf(reader->info.device, sizeof reader->info.device, "%s", cards[i].name);
         if (!cards[i].readable)
-            return reader_refuse(reader, "unknown-record-type",
+            return reader_refuse(reader, "unread-format",
                                  "its .set file names the %s, whose records cannot be read; "
-                                 "export the decay as text",
+                                 "in SPCM, convert the FIFO file to SDT",
                                  cards[i].name);
     }
     return true;

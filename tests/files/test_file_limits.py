@@ -1,6 +1,7 @@
 """Each limit of docs/files.md gives a refusal within 256 MiB, and long files need no more."""
 import resource
 import struct
+import zlib
 
 import pytest
 
@@ -32,11 +33,14 @@ OVERSIZED = {
     "inputs": lambda: build.ht3(b"", inputs=65),
     "bins": lambda: phu_of(2**40),
     "bins-in-all": lambda: phu_of(*[2**20] * 5),
+    "sdt-bins": lambda: build.sdt_of([build.sdt_block([1e99], "<f8")]),
+    "phd-bins": lambda: build.phd([[1] * (2**20 + 1)], [4]),
+    "boards": lambda: build.phd([[1]], [4], boards=65),
     "line": lambda: b"1 " * (1 << 20),
     "text": lambda: (b"#" + b"\xb5" * 1000 + b"\n") * 40000,
     "rows": lambda: b"1\n" * (2**20 + 1),
     "most-rows": lambda: b"1\n" * 30000000,
-    "columns": lambda: (b"1 " * 4097 + b"\n") * 3,
+    "columns": lambda: b"".join(b"%d " % row * 4097 + b"\n" for row in range(40)),
     "cells": lambda: (b"1" + b"\t" * 4000 + b"2\n") * 2100,
     "blocks": lambda: b"a\n1\n2\n3\n" * 65537,
 }
@@ -50,6 +54,15 @@ def test_beyond_a_limit(name):
 def test_the_largest_curve_fits():
     report = read(b"3\n" * 2**20, {"bin_ps": 1}, preexec_fn=cap_memory)
     assert report["channels"][0]["photons"] == 3 * 2**20
+
+
+def test_a_large_image_is_summed_as_it_is_unpacked(tmp_path):
+    packer, row = zlib.compressobj(1, wbits=-15), bytes(512 * 1024 * 2 - 2) + b"\1\0"
+    data = b"PK\3\4\0\0\x08\0\x08\0" + bytes(20) + b"".join(
+        packer.compress(row) for _ in range(512)) + packer.flush()
+    block = build.sdt_block([0] * 1024, kind=0x69, pack=lambda _: data, size=512 * len(row))
+    report = read(save(tmp_path, build.sdt_of([block])), preexec_fn=cap_memory)
+    assert histograms(report) == {0: {1023: 512}}
 
 
 def test_a_file_over_4_gib(tmp_path):

@@ -1,4 +1,6 @@
-"""PHU files, lists of arrival times, and any format as the IRF."""
+"""Files of histograms, lists of arrival times, and any format as the IRF."""
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -19,6 +21,55 @@ def test_phu_curves_are_channels_with_their_own_bins(tmp_path, order):
         assert histograms(report) == {i: filled(CURVES[i]) for i in (0, 2, 3)}
         assert [result["bin_ps"] for result in report["channels"]] == pytest.approx([25, 16, 4])
         assert report["source"]["period_ns"] == pytest.approx(build.PERIOD_NS)
+
+
+WRITERS = {
+    "phu": build.phu, "phd": build.phd, "hhd": build.hhd, "thd": build.thd, "sdt": build.sdt,
+    "phd-boards": partial(build.phd, boards=2), "hhd-inputs": partial(build.hhd, inputs=8),
+    "thd-5": partial(build.thd, version=b"5.0")}
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_each_format_gives_its_curves_and_their_timing(tmp_path, name):
+    content = WRITERS[name](CURVES, [25, 8, 16, 4], duration_ms=2500)
+    for source, settings in (content, {}), (save(tmp_path, content), {"format": name[:3]}):
+        report = read(source, settings)
+        assert histograms(report) == {i: filled(CURVES[i]) for i in (0, 2, 3)}
+        assert [result["bin_ps"] for result in report["channels"]] == pytest.approx([25, 16, 4])
+        source = report["source"]
+        assert (source["format"], source["duration_s"]) == (name[:3], 2.5) and not codes(report)
+        assert source["period_ns"] == pytest.approx(build.PERIOD_NS)
+
+
+@pytest.mark.parametrize("name", ["phd", "hhd", "thd", "sdt"])
+def test_a_cut_file_gives_what_it_holds(name):
+    curves = [CURVES[0], build.decay(2)]
+    content = WRITERS[name](curves, [25] * 2)
+    for cut, kept in (402, 299), (1610, 0):
+        report = read(content[:-cut])
+        assert histograms(report).get(1, {}) == filled(curves[1][:kept])
+        assert codes(report) == {"file-truncated"} and report["channels"][0]["photons"] > 0
+
+
+def test_curves_beyond_the_channels_are_told_of():
+    for write in build.phd, build.thd, build.sdt:
+        report = read(write([[i + 1] for i in range(70)], [25] * 70))
+        assert histograms(report) == {i: {0: i + 1} for i in range(64)}
+        assert codes(report) == {"curves-left-out"}
+
+
+@pytest.mark.parametrize("content, words", [
+    (build.thd([[1]], [25], mode=2), ["T3R", "THD"]),
+    (b"\x89HDF\r\n\x1a\n" + bytes(99), ["Photon-HDF5", "savetxt"]),
+    (b"\x93NUMPY\x01\0v\0{'descr': '<i8'}" + b" " * 99, ["NumPy", "savetxt"]),
+    (build.zipped(b"1", "a.npy"), ["NumPy", "text"]),
+    (b"p\0\0\0\x99\0\0\0*\x4a\0\0\0" + "<LMSDataContainerHeader ".encode("utf-16-le"),
+     ["LIF", "PTU"]),
+    (b"\0\x13\xf4\1\0\0" + bytes(range(240)), ["SPC-600", "SDT"]),
+    (build.sdt_of([]), ["settings but no data"])], ids=lambda value: value[0])
+def test_a_known_format_that_is_not_read_is_refused_by_name(content, words):
+    line = refusal(content)
+    assert all(word in line for word in words), line
 
 
 def test_a_cut_phu_gives_what_it_holds():

@@ -12,7 +12,9 @@ pytestmark = needs_data
     ("hh2_t3.ptu", {}, []), ("ph300_t3_gfp.ptu", {}, []), ("ph300_t3_78mhz.ptu", {}, []),
     ("hh2_t2.ptu", {}, ["no-sync"]), ("atto488.pt3", {}, []), ("hh2.ht3", {}, []),
     ("hh1_truncated.ht3", {}, ["file-truncated"]), ("bh_dna.spc", {"bin_ps": 3.3}, []),
-    ("bh_noise.spc", {}, []), ("cdse.phu", {}, [])])
+    ("bh_noise.spc", {}, []), ("cdse.phu", {}, []), ("bh_image.sdt", {}, []),
+    ("bh_image_irf.sdt", {}, []), ("bh_curves.sdt", {}, []), ("ph300.phd", {}, []),
+    ("hh.hhd", {}, [])])
 def test_manifest(name, settings, warnings):
     expected, report = manifest(name), read(DATA / name, settings)
     source = report["source"]
@@ -25,11 +27,21 @@ def test_manifest(name, settings, warnings):
         for result in report["channels"]}
     assert found == {key: {"bin_sum": 0, **value} for key, value in expected["channels"].items()}
     if "bin_ps" in expected:
-        assert source["bin_ps"] == pytest.approx(expected["bin_ps"], rel=1e-6)
+        assert source["bin_ps"] == pytest.approx(expected["bin_ps"], rel=1e-6,
+                                                 abs=5e-5)  # Some are given to four decimals.
     if "sync_rate_hz" in expected:
         assert source["period_ns"] == pytest.approx(1e9 / expected["sync_rate_hz"], rel=1e-6)
     if "last_photon_s" in expected:  # Overflows and markers go on a little longer.
         assert -1e-5 <= source["duration_s"] - expected["last_photon_s"] < 0.01
+
+
+def test_the_files_that_no_other_reader_has_counted():
+    """The THD against the totals in its own curve headers; the HT2 against its stated sync rate."""
+    assert [result["photons"] for result in read(DATA / "th200.thd")["channels"]] == [
+        185071, 2216305, 8026469, 969760, 55848]
+    report = read(DATA / "hh2_truncated.ht2")
+    assert "file-truncated" in codes(report) and report["source"]["records"] == 25
+    assert report["source"]["period_ns"] == pytest.approx(1e9 / 998880, rel=1e-5)
 
 
 @pytest.mark.parametrize("name, settings, skipped, column, bin_ps", [

@@ -34,6 +34,11 @@ def test_vendors_exports(name):
     assert codes(assert_clean(text, settings)) <= {"time-unit-unstated"}
 
 
+def transposed(text, delimiter):
+    cells = (line.split(delimiter) for line in text.splitlines())
+    return "".join(delimiter.join(row) + "\n" for row in zip(*cells))
+
+
 FORMS = {
     "ps": ("Time [ps],Counts\n" + rows("{t},{c}", COUNTS, 25), {}),
     "us-latin-1": (("t (µs) N\n" + rows("{t:.6f} {c}", COUNTS, 25e-6)).encode("latin-1"), {}),
@@ -44,6 +49,13 @@ FORMS = {
     "width-in-heading": ("# Bin width (ns): 0,025\n" + rows("{c}", COUNTS), {}),
     "width-and-times": ("Resolution = 25 ps\n" + rows("{t} {c}", COUNTS, 25), {}),
     "one-column": (rows("{c}", COUNTS), BINS),
+    "one-column-double-spaced": ("Counts\n\n" + rows("{c}\n", COUNTS), BINS),
+    "one-column-set-off": ("# Dye 2\n\n" + rows("{c}", COUNTS) + "\n\n", BINS),
+    "number-of-bins-first": ("400\n" + rows("{c}", COUNTS), BINS),
+    "one-row": (" ".join(map(str, COUNTS)), BINS),
+    "one-row-of-commas": ("# counts\n" + ",".join(map(str, COUNTS)) + "\n", BINS),
+    "rows": (transposed(CLEAN, "\t"), {}),
+    "row-by-name": ("Plate 2\n" + transposed(WIDE, ";").replace(".", ","), {"column": "decay a"}),
     "one-column-decimal-comma": (rows("{c:.4E}", COUNTS).replace(".", ","), BINS),
     "bin-numbers-comma": (rows("{n},{c}", COUNTS), BINS),
     "bin-numbers-and-times": ("Chan,Time (ns),Data\n" + rows("{n},{t:.3f},{c}", COUNTS), {}),
@@ -117,6 +129,20 @@ def test_a_damaged_first_row_warns(line):
     assert codes(report) == {"row-skipped"}
 
 
+def test_each_row_is_a_channel():
+    report = read(transposed(WIDE, ";").encode())
+    assert histograms(report) == {0: filled(OTHER), 1: filled(COUNTS), 2: filled(COUNTS)}
+
+
+def test_many_curves_beside_their_times_stay_columns():
+    text = rows("{t:.3f}" + " {o}" * 98 + " {c}", COUNTS[:60], other=OTHER)
+    assert_clean(text, {"column": 100}, COUNTS[:60])
+
+
+def test_a_stated_number_of_bins_shows_a_cut():
+    assert codes(assert_clean("512\n" + rows("{c}", COUNTS), BINS)) == {"file-truncated"}
+
+
 def test_fractional_counts_warn():
     text = "t(ns) n\n" + rows("{t:.3f} {c}.25", COUNTS)
     assert codes(assert_clean(text)) == {"fractional-counts"}
@@ -144,7 +170,13 @@ DOUBTS = {
     "damaged-near-the-end": (with_line(rows("{c}", COUNTS), 398, "x"), BINS, ["line 399"]),
     "negative": (with_line(CLEAN, 41, "1.000\t-4", True), {}, ["line 42", "negative"]),
     "thousands-or-decimals": (rows("{n}\t{c:,}", COUNTS), BINS, ["thousands"]),
-    "normalised": (rows("{t:.3f} {c}", [count / 5000 for count in COUNTS]), {}, ["normalised"]),
+    "negative-as-raw": (rows("{c}", [count - 3 for count in COUNTS]), {"counts": "raw", **BINS},
+                        ["negative"]),
+    **{f"{name}-line-{line}": (with_line(head + rows("{c}", COUNTS), line - 1, cell + "\n", True),
+                               BINS, [f"line {line} "])
+       for name, cell in {"not-available": "#N/A", "emptied": "", "quoted": '""', "nan": "NaN",
+                          "division": "#DIV/0!"}.items()
+       for head, line in (("", 1), ("Counts\n", 2), ("", 2), ("", 3), ("Counts\n", 70))},
     "spectrum": ("XAxis,Wavelength\n" + rows("{t},{c}", COUNTS, 0.5), {}, ["spectrum"]),
     "prose": ("Dear all,\nsee 12 below.\n", {}, ["no table"]),
     "zero-byte": (CLEAN + "\0", {}, ["zero byte"]),

@@ -116,7 +116,7 @@ def test_photons_beyond_a_period_of_no_whole_number_of_bins_are_kept(period_ns):
     (build.ptu(RECORDS, TTResultFormat_BitsPerRecord=64), ["64 bits"]),
     (build.ptu(b"")[:200], ["ends within its header"]),
     (build.pt3(RECORDS, sync_rate_hz=0), ["source.period_ns"]),
-    (build.pt3(RECORDS, mode=0), ["mode 0"]),
+    (build.pt3(RECORDS, mode=8), ["mode 8"]),
     (build.ht3(RECORDS, b"3.0"), ['"3.0"']),
     (build.spc(EVENTS), [".set", "source.bin_ps"]),
     (RECORDS, ["unknown", "source.format"]),
@@ -183,3 +183,20 @@ def test_spc_of_another_layout_is_refused(tmp_path):
     assert "unknown" in refusal(build.words([build.SPC_HEADER, *records]), {"bin_ps": BIN_PS})
     save(tmp_path, build.spc_set(card=0x22), "sample.set")
     assert "SPC-630" in refusal(save(tmp_path, build.spc(EVENTS)), {"format": "spc"})
+
+
+@pytest.mark.parametrize("name, record_type, wrap", [
+    ("pt2", 0x10203, lambda records: build.pt3(records, mode=2, divider=4, image_words=3)),
+    ("ht2", 0x1010204, lambda records: build.ht3(records, mode=2, divider=4))])
+def test_legacy_t2_files(name, record_type, wrap):
+    events = build.Events(3, count=400, bins=1000, mean_step=30)
+    report = read(wrap(build.t2_records(events, record_type, 4, 40)), {"bin_ps": 40})
+    assert histograms(report) == events.histograms() and not codes(report)
+    assert report["source"]["format"] == name
+    assert report["source"]["period_ns"] == pytest.approx(PERIOD_NS)
+
+
+def test_the_first_hydraharp_counted_half_picoseconds():
+    records = build.t2_records(build.Events(3, count=50, mean_step=30), 0x10204, 4)
+    report = read(build.ht3(records, b"1.0", mode=2, divider=4))
+    assert report["source"]["period_ns"] == pytest.approx(PERIOD_NS / 2)

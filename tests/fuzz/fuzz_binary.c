@@ -1,4 +1,4 @@
-/* PTU with a recording's tags, PHU, PT3, HT3, and SPC with its .set, from a file or a pipe. */
+/* Every binary format, a recording's tags and an SPC file's .set, from a file or a pipe. */
 #include <fcntl.h>
 #include <stdio.h>
 #include <string.h>

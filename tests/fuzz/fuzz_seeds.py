@@ -6,6 +6,7 @@ import struct
 import sys
 from pathlib import Path
 
+import lz4.frame
 import numpy as np
 
 import file_builders as build
@@ -32,7 +33,12 @@ def binary():
         build.pt3(build.t3_records(FEW, build.PICOHARP_T3), image_words=2),
         build.ht3(build.t3_records(FEW)), build.spc(FEW) + b"<set>" + build.spc_set(),
         build.phu([COUNTS, [0], COUNTS], [4, 8, 16], [2, 0, 1],
-                  [tag("HistResDscr_MDescStopAfter", 100, i) for i in range(3)])]
+                  [tag("HistResDscr_MDescStopAfter", 100, i) for i in range(3)]),
+        build.pt3(syncs, mode=2), build.ht3(syncs, mode=2),
+        *(write([COUNTS, [0], COUNTS], [4, 8, 16], 100)
+          for write in (build.phd, build.hhd, build.thd, build.sdt)),
+        *(build.sdt_of([build.sdt_block([[COUNTS] * 2] * 2, dtype, 0x69, pack)] * 2)
+          for dtype, pack in (("<u2", build.zipped), ("<f8", lz4.frame.compress)))]
     return [bytes([choice]) + content for content in files for choice in (0, 0x81)]
 
 
@@ -40,6 +46,11 @@ def text():
     tables = [content for content, _ in build.exports(COUNTS).values()] + [
         'Sync rate: 20 MHz\n"t (µs)";"decay"\n' + build.rows("{t:.3f};{c:_}", COUNTS)
         .replace(".", ",").replace("_", ".")]
+    longer = np.array(build.decay(bins=150, peak=900))
+    tables += [build.rows("{t:.3f} {c:.4g}", list(values))
+               for values in (longer[::-1] / 900, longer - 3.5, 4 * longer)]
+    tables += ["128\n" + build.rows("{c}", list(longer[:128])),
+               "t/ps," + ",".join(map(str, range(40))) + "\na," + ",".join(map(str, longer[:40]))]
     seeds = [bytes([choice]) + table.encode() for table in tables for choice in range(4)]
     seeds += [b"\0" + tables[-1].encode(encoding) for encoding in ("utf-16", "utf-16-be", "cp1252")]
     seeds += [bytes([choice]) + b"time\n# a\n1.5\n0,25;\n3e2\n" for choice in (4, 5)]

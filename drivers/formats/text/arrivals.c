@@ -178,6 +178,7 @@ bool arrivals_open(struct reader *reader)
 {
     struct arrivals list = {.reader = reader, .line = 1, .curve = &reader->curves[0]};
     size_t room = reader->config->bin_ps > 0 ? CURVE_BINS_MAX : GRID_BINS;
+    reader->info.curve_count = 1;
     list.curve->counts = allocate(room, sizeof *list.curve->counts);
     if (!read_times(&list))
         return false;

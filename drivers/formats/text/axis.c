@@ -6,6 +6,10 @@
 /* A missing row puts its neighbours half a step off the line; jitter and rounding stay below. */
 static const double JITTER_MAX_STEPS = 0.45;
 
+enum {
+    COUNTDOWN_ROWS_MIN = 16 /* fewer counts may fall evenly by chance */
+};
+
 struct spacing {
     double step;
     size_t worst_row;
@@ -35,7 +39,7 @@ static struct spacing spacing_of(const struct column *axis)
     double worst_jump = 0;
     for (size_t i = 0; i < axis->rows; i++) {
         double offset = times[i] - times[0] - mean - ((double)i - middle) * spacing.step;
-        spacing.is_even &= fabs(offset) <= JITTER_MAX_STEPS * spacing.step;
+        spacing.is_even &= fabs(offset) <= JITTER_MAX_STEPS * fabs(spacing.step);
         double jump = i > 0 ? fabs(times[i] - times[i - 1] - spacing.step) : 0;
         if (!(jump <= worst_jump) && !isnan(worst_jump)) {
             worst_jump = jump;
@@ -44,6 +48,14 @@ static struct spacing spacing_of(const struct column *axis)
     }
     spacing.is_index = worst_jump < 1e-6 && fabs(spacing.step - 1) < 1e-6;
     return spacing;
+}
+
+bool column_counts_down(const struct column *column)
+{
+    if (column->rows < COUNTDOWN_ROWS_MIN)
+        return false;
+    struct spacing spacing = spacing_of(column);
+    return spacing.step < 0 && spacing.is_even;
 }
 
 /* Where times and counts alternate, each curve has the times before it. Among neighbouring axes,
@@ -130,10 +142,10 @@ bool table_bin_width(const struct table *table, const struct column *axis,
                                  "the times are not evenly spaced, as at line %zu; if the rows are "
                                  "consecutive bins all the same, set %s.bin_ps",
                                  line, reader->config->section);
-        reader_warn(reader, "uneven-times",
-                    "The times are not evenly spaced, as at line %zu. The rows were taken as "
-                    "consecutive bins of %s.bin_ps; check that none is missing.",
-                    line, reader->config->section);
+        notices_doubt(&reader->input.report->warnings, "uneven-times",
+                      "The times are not evenly spaced, as at line %zu. The rows were taken as "
+                      "consecutive bins of %s.bin_ps; check that none is missing.",
+                      line, reader->config->section);
         spacing.step = 0;
     }
     char doubt[160];

@@ -21,6 +21,12 @@ struct search {
     struct block_of_rows *blocks;
 };
 
+static bool is_blank(const char *text)
+{
+    text = line_start(text);
+    return !text[strspn(text, ",;\"\t ")];
+}
+
 static bool is_row(const struct table *table, struct line line, struct row row)
 {
     return row.numbers > 0 && row.words == 0 &&
@@ -41,7 +47,7 @@ struct line table_row_line(const struct table *table, size_t index)
 }
 
 /* PicoQuant's programs put each figure of their heading on a line of its own, up to "#counts". */
-static struct line first_possible_row(const struct table *table)
+struct line table_first_possible_row(const struct table *table)
 {
     bool has_figures = false;
     for (struct line line = table->first; line.text < table->end && line.number < HEADING_LINES_MAX;
@@ -108,9 +114,8 @@ static bool take_line(struct search *search, struct line line)
     }
     size_t rows = search->run.rows;
     const char *text = line_start(line.text);
-    bool is_blank = !text[strspn(text, ",;\"\t ")];
-    if (is_blank || (rows == 0 && row.width == 0) ||
-        (line_is_comment(text) && !row.starts_with_number))
+    if (is_blank(text) || (rows == 0 && row.width == 0) ||
+        (line_is_comment(text) && !row.starts_with_number && (row.words > 0 || row.width == 0)))
         return true;
     /* Left out, a missing value would move all later counts by a bin. */
     bool is_missing = row.words == 0 && rows > 0;
@@ -196,17 +201,69 @@ static void warn_if_unclosed(const struct table *table)
                     table->block.rows);
 }
 
+/* The line just above the block, and the one above that; a NULL text where there is none. */
+static void lines_above(const struct table *table, struct line above[2])
+{
+    above[0] = above[1] = (struct line){0};
+    for (struct line line = table->block.heading; line.text < table->block.first.text;
+         line = line_after(line)) {
+        above[1] = above[0];
+        above[0] = line;
+    }
+}
+
+/* "#N/A", or an empty cell at the very top or below the column's name. An empty line below a
+ * comment or a statement only sets the heading off. */
+static bool is_emptied_first_row(const struct table *table, const struct line above[2], bool spaced)
+{
+    if (!above[0].text)
+        return false;
+    struct row row = row_read(above[0].text, table->dialect, NULL, 0);
+    if (row.width > 0)
+        return row.words == 0 && row.numbers == 0;
+    const char *name = above[1].text;
+    return !spaced &&
+           (!name || (!is_blank(name) && !line_is_comment(name) && !strpbrk(name, ":=*")));
+}
+
+bool table_check_unbroken(const struct table *table)
+{
+    struct line above[2], emptied = {0}, blank = {0};
+    size_t rows = 0, blanks = 0, usual_blanks = 0; /* a file may be double-spaced */
+    for (struct line line = table->block.first; rows < table->block.rows && !emptied.text;
+         line = line_after(line)) {
+        if (is_blank(line.text)) {
+            blank = line;
+            blanks++;
+        } else if (table_is_row(table, line)) {
+            usual_blanks = ++rows == 2 ? blanks : usual_blanks;
+            if (blanks != usual_blanks)
+                emptied = blank;
+            blanks = 0;
+        }
+    }
+    lines_above(table, above);
+    if (is_emptied_first_row(table, above, usual_blanks > 0))
+        emptied = above[0];
+    return !emptied.text ||
+           reader_refuse(table->reader, "bad-text",
+                         "line %zu has no count, and without it all later bins would move; fill "
+                         "it in, or remove it if it is no bin",
+                         emptied.number);
+}
+
 /* A damaged first row cannot be told from a line of names. */
 static void warn_if_first_row_skipped(const struct table *table)
 {
-    struct line line = table->block.heading;
-    while (line.number + 1 < table->block.first.number)
-        line = line_after(line);
+    struct line above[2];
+    lines_above(table, above);
+    struct line line = above[0];
+    if (!line.text)
+        return;
     struct row row = row_read(line.text, table->dialect, NULL, 0);
     bool has_cells = table->dialect.delimiter != ' ' || row.starts_with_number || row.words == 0;
-    if (line.text < table->block.first.text && has_cells && !line_is_comment(line.text) &&
-        row.width == table->block.width && row.numbers + 1 == row.width &&
-        (row.numbers > 0 || row.words == 0))
+    if (has_cells && !line_is_comment(line.text) && row.width == table->block.width &&
+        row.numbers + 1 == row.width && (row.numbers > 0 || row.words == 0))
         reader_warn(table->reader, "row-skipped",
                     "Line %zu, \"%.40s\", was taken for a heading. If it is the first bin, "
                     "correct it.",
@@ -215,8 +272,7 @@ static void warn_if_first_row_skipped(const struct table *table)
 
 bool table_choose_block(struct table *table)
 {
-    struct line line = first_possible_row(table);
-    table->dialect = dialect_detect(line, table->end);
+    struct line line = table_first_possible_row(table);
     struct search search = {.table = table, .run.heading = table->first};
     bool good = true;
     for (; good && line.text < table->end; line = line_after(line))

@@ -178,7 +178,9 @@ static void take_statement(struct heading *heading, const struct statement *stat
     if (statement->per_bin || is_one_of(statement->key, bin_keys))
         state_bin(heading, time_ps);
     if (is_one_of(statement->key, " syncfrequency syncrate ") && rate_hz > 0)
-        heading->period_ns = 1e9 / rate_hz;
+        heading->sync_rate_hz = rate_hz;
+    if (is_one_of(statement->key, " meastime ") && time_ps > 0)
+        heading->duration_s = time_ps / 1e12;
     /* Horiba's, in seconds. */
     if (is_one_of(statement->key, " realtime ") && !statement->unit[0] &&
         is_plausible_time(statement->figure))

@@ -103,7 +103,9 @@ static bool is_grouped_number(const char *cell, char decimal_mark, bool spaces_g
 
 static bool stands_for_nothing(const char *cell)
 {
-    static const char *const spellings[] = {"-", "--", "nan", "na", "n/a", "#n/a"};
+    static const char *const spellings[] = {
+        "-",    "--",      "nan",     "na",     "n/a",   "null",  "none",   "#n/a",  "#nv",
+        "#n/d", "#div/0!", "#value!", "#wert!", "#num!", "#ref!", "#name?", "#null!"};
     for (size_t i = 0; i < LENGTH(spellings); i++)
         if (strcasecmp(cell, spellings[i]) == 0)
             return true;

@@ -7,11 +7,14 @@
 
 #include "common/memory.h"
 #include "common/text.h"
+#include "drivers/formats/counts.h"
+#include "drivers/formats/curves.h"
 
 enum {
     TABLE_BYTES_MAX = 64 << 20,
     TABLE_COLUMNS_MAX = 4096,
-    TABLE_CELLS_MAX = 1 << 23,
+    /* Fewer are not announced. */
+    ANNOUNCED_ROWS_MIN = 32,
 };
 
 size_t ordinal_of(const char *text)
@@ -55,8 +58,13 @@ static bool load_columns(struct table *table)
         good = !table_is_row(table, line) || store_row(table, line, index++, cells);
     free(cells);
     for (size_t i = 0; i < width; i++) {
-        table->columns[i].values = table->values + i * rows;
-        table->columns[i].is_axis = column_rises(&table->columns[i]);
+        struct column *column = &table->columns[i];
+        double *values = table->values + i * rows;
+        column->values = values;
+        /* Only the step of the times counts. The decay's own shape says which way it runs. */
+        for (size_t row = width > 1 && column_counts_down(column) ? 0 : rows; row < rows; row++)
+            values[row] = -values[row];
+        column->is_axis = column_rises(column);
     }
     return good;
 }
@@ -160,83 +168,95 @@ static bool check_thousands(const struct table *table, const struct column *coun
                          example.number, example.text, mark);
 }
 
-static bool is_irf(const struct reader *reader)
+static bool refuse_count(const struct table *table, const struct column *counts, size_t row,
+                         const char *what)
 {
-    return strcmp(reader->config->section, "irf") == 0;
+    size_t line = table_row_line(table, row).number, column = (size_t)(counts - table->columns) + 1;
+    size_t first = table->transposed_line;
+    return reader_refuse(table->reader, "bad-text", "line %zu has %s in column %zu",
+                         first ? first + column - 1 : line, what,
+                         first ? line - first + 1 : column);
 }
 
-static bool fill_curve(const struct table *table, const struct column *counts, struct curve *curve)
+/* The number of bins, if a lone column begins with it; else 0. A count that equals the number of
+ * those after it may be chance, if it is like the next and that number is none of a converter's. */
+static double announced_rows(const struct table *table, const struct column *counts)
+{
+    if (table->block.width > 1 || counts->rows <= ANNOUNCED_ROWS_MIN)
+        return 0;
+    double first = counts->values[0], next = counts->values[1], rest = (double)counts->rows - 1;
+    bool stands_out = fabs(first - next) > 5 * sqrt(fabs(first) + fabs(next));
+    bool is_round = first > 0 && exp2(round(log2(first))) == first;
+    return (first == rest ? stands_out || is_round
+                          : first > 2 * next && first > rest && stands_out && is_round)
+               ? first
+               : 0;
+}
+
+static bool fill_curve(const struct table *table, const struct column *counts, size_t first,
+                       struct curve *curve)
 {
     struct reader *reader = table->reader;
-    double lowest = 0;
-    for (size_t i = 0; i < counts->rows; i++) {
-        double count = counts->values[i];
-        if (!(fabs(count) <= 1e13) || (count < 0 && !is_irf(reader)))
-            return reader_refuse(reader, "bad-text", "line %zu has %s in column %zu",
-                                 table_row_line(table, i).number,
-                                 isnan(count) ? "no count"
-                                 : count < 0  ? "a negative count"
-                                              : "a count above the limit of 1e13",
-                                 (size_t)(counts - table->columns) + 1);
-        lowest = fmin(lowest, count);
+    if (!curves_add(reader, 1, (int64_t)(counts->rows - first)))
+        return false;
+    for (size_t row = first; row < counts->rows; row++) {
+        double count = curve->counts[row - first] = counts->values[row];
+        if (!(fabs(count) <= BIN_COUNTS_MAX))
+            return refuse_count(table, counts, row,
+                                isnan(count) ? "no count" : "a count above the limit of 1e13");
     }
-    /* An IRF whose background was subtracted gets an even one back, which is later removed whole.
-     * Cutting it off at zero would leave half of the noise as a tail. */
-    curve->bins = counts->rows;
-    curve->counts = allocate(curve->bins, sizeof *curve->counts);
-    for (size_t i = 0; i < curve->bins; i++)
-        curve->counts[i] = counts->values[i] - lowest;
+    size_t negative = counts_restore(reader, curve);
+    if (negative < curve->bins)
+        return refuse_count(table, counts, first + negative, "a negative count");
+    if (reader->config->direction == DIRECTION_AUTO && !reader_is_irf(reader) &&
+        counts_run_backwards(curve))
+        counts_turn_round(reader, curve);
     return true;
 }
 
-/* The pipeline counts whole photons, and its errors and weights are those of raw counts. */
-static bool check_whole(struct reader *reader, const struct curve *curve)
+static bool read_curve(const struct table *table, const struct column *counts)
 {
-    double total = 0, moved = 0;
-    for (size_t i = 0; i < curve->bins; i++) {
-        total += curve->counts[i];
-        moved += fabs(curve->counts[i] - round(curve->counts[i]));
-    }
-    if (moved > 0.1 * total)
-        return reader_refuse(reader, "fractional-counts",
-                             "the values are no photon counts, but look normalised; export raw "
-                             "counts, or choose them with source.column");
-    if (moved > 1e-6 * total)
-        reader_warn(reader, "fractional-counts",
-                    "The counts are not whole numbers and were rounded. If they were scaled or "
-                    "smoothed, the errors and chi-squared are wrong: use the raw counts.");
-    return true;
-}
-
-static bool read_table(struct table *table)
-{
-    if (!table_choose_block(table) || !load_columns(table))
-        return false;
-    table_name_columns(table);
-    const struct column *counts = choose_column(table);
     struct reader *reader = table->reader;
-    struct curve *curve = &reader->curves[0];
-    if (!counts || !check_thousands(table, counts) || !fill_curve(table, counts, curve))
-        return false;
-    if (!is_irf(reader) && !check_whole(reader, curve))
-        return false;
+    struct curve *curve = &reader->curves[reader->info.curve_count];
     const struct column *axis = table_axis_of(table, counts);
+    double announced = announced_rows(table, counts);
+    if ((!axis && !table_check_unbroken(table)) || !check_thousands(table, counts) ||
+        !fill_curve(table, counts, announced > 0, curve))
+        return false;
     struct heading heading = table_read_heading(table, counts, axis);
     if (heading.is_spectrum && heading.axis_unit_ps == 0 && !(reader->config->bin_ps > 0))
         return reader_refuse(reader, "no-bin-width",
                              "this is a spectrum, not a decay; if it is one after all, set "
                              "%s.bin_ps",
                              reader->config->section);
-    double announced = fmax(heading.rows, axis ? (double)axis->rows : 0);
-    if (announced > (double)counts->rows)
+    announced = fmax(announced, fmax(heading.rows, axis ? (double)axis->rows : 0));
+    if (announced > (double)curve->bins)
         reader_warn(reader, "file-truncated",
                     "The counts end after %zu of %.0f rows. Those were used; check that the file "
                     "was copied whole.",
-                    counts->rows, announced);
-    reader->info.duration_s = heading.duration_s;
-    curve->period_ns = heading.period_ns;
-    reader_settle_period(reader, &curve->period_ns);
+                    curve->bins, announced);
+    curve_take_timing(reader, curve,
+                      &(struct stated_curve){.sync_rate_hz = heading.sync_rate_hz,
+                                             .duration_s = heading.duration_s});
     return table_bin_width(table, axis, &heading, &curve->bin_ps);
+}
+
+/* Columns may be an IRF, a fit or residuals, so one has to be chosen. Rows are all channels. */
+static bool read_table(struct table *table)
+{
+    if (!table_choose_block(table) || !load_columns(table))
+        return false;
+    table_name_columns(table);
+    bool takes_all = table->transposed_line && !*table->wanted_column;
+    for (size_t i = 0; takes_all && i < table->block.width; i++) {
+        const struct column *column = &table->columns[i];
+        if (!column->is_axis && curves_allowed(table->reader, 1) && !read_curve(table, column))
+            return false;
+    }
+    if (table->reader->info.curve_count > 0)
+        return true;
+    const struct column *counts = choose_column(table);
+    return counts && read_curve(table, counts);
 }
 
 bool table_open(struct reader *reader)
@@ -250,7 +270,10 @@ bool table_open(struct reader *reader)
     struct table table = {.reader = reader, .first = {text, 1}, .end = text + strlen(text)};
     for (char *end = text; (end = strchr(end, '\n')); end++)
         *end = '\0';
+    table.dialect = dialect_detect(table_first_possible_row(&table), table.end);
+    char *transposed = table_transpose(&table);
     bool good = read_table(&table);
+    free(transposed);
     free(table.columns);
     free(table.values);
     free(text);
