@@ -8,7 +8,21 @@
 #include "daemon/estimate/response.h"
 
 enum {
-    COMPONENTS_MAX = 4
+    COMPONENTS_MAX = 4,
+    LASERS_MAX = 4,
+};
+
+/* Whether the model has an optional term. */
+enum presence {
+    PRESENT_IF_SHOWN,
+    PRESENT_ALWAYS,
+    PRESENT_NEVER,
+};
+
+/* The words that `gate.edges_ns` takes in place of a list. */
+enum {
+    GATES_AUTO,
+    GATES_NONE,
 };
 
 /* As in the settings, numbered as the enum; ends with NULL. */
@@ -21,10 +35,13 @@ struct irf_config {
     double tau_ns;
     double alpha, beta, nu_per_ns, tau_per_ns;
     double background_counts;
+    double reference_tau_ns;
 };
 
 struct fit_config {
     double components;
+    enum presence rise;
+    struct number_list gate_edges_ns;
     struct number_list fixed_tau_ns;
     double start_ns, end_ns;
     double background_fraction;

@@ -2,6 +2,7 @@
 
 #include <gsl/gsl_errno.h>
 
+#include "daemon/estimate/repeats.h"
 #include "daemon/estimate/report.h"
 
 /* Every status and allocation of GSL's is checked; its own handler would end the host program. */
@@ -25,6 +26,9 @@ void estimator_destroy(struct estimator *estimator)
     instrument_free(&estimator->instrument);
     lifetime_fit_free(&estimator->lifetime);
     buffer_free(&estimator->light_storage);
+    buffer_free(&estimator->unfolded_storage);
+    buffer_free(&estimator->bin_storage);
+    buffer_free(&estimator->own_storage);
     buffer_free(&estimator->curve_storage);
     density_estimator_destroy(estimator->density);
     free(estimator);
@@ -63,22 +67,48 @@ static void prepare(struct estimator *estimator, const struct estimate_config *c
 {
     struct pileup *pileup = &estimator->pileup;
     pileup_update(pileup, &config->pileup, snapshot, reselect, result);
-    instrument_update(&estimator->instrument, config, snapshot, pileup->counts, pileup->exposure,
-                      irf, &result->warnings);
+    instrument_update(&estimator->instrument, config, snapshot, pileup, irf, &result->warnings);
+}
+
+/* The model's light back on the snapshot's own bins. */
+static void unfold(struct estimator *estimator, struct fitted_decay *decay)
+{
+    const struct recorded *recorded = &estimator->instrument.recorded;
+    struct range fitted = decay->range;
+    double *light = buffer_reserve(&estimator->unfolded_storage, estimator->pileup.bins);
+    decay->range = recorded->folded;
+    for (size_t k = decay->range.first; k < decay->range.end; k++) {
+        size_t bin = folded_bin(k, recorded->period);
+        light[k] = decay->light[bin >= fitted.first && bin < fitted.end ? bin : fitted.end - 1];
+    }
+    decay->light = light;
 }
 
 static struct fitted_decay fitted_decay(struct estimator *estimator)
 {
     struct lifetime_fit *state = &estimator->lifetime;
+    const struct recorded *recorded = &estimator->instrument.recorded;
     struct fitted_decay decay = {.range = estimator->instrument.fitted};
+    estimator->light = NULL;
     if (!has_model(state))
         return decay;
-    double *light = buffer_reserve(&estimator->light_storage, estimator->pileup.bins);
+    double *light = buffer_reserve(&estimator->light_storage, recorded->bins);
     model_per_bin(&state->problem, &state->fit.model, decay.range, light);
-    decay.light = light;
-    decay.added_dead_bins = state->fit.model.parameters[DEAD_TIME].value;
+    likelihood_refine(&state->problem, &state->fit, decay.range, light);
+    decay.light = estimator->light = light;
+    decay.added_dead_bins = state->fit.model.shared[DEAD_TIME].value;
     decay.most_recovering = groups_most_recovering(&state->problem.groups);
+    if (is_folded(recorded))
+        unfold(estimator, &decay);
     return decay;
+}
+
+/* Those may have stood in for a fault of the exposure. */
+static bool has_optional_terms(const struct decay_model *model)
+{
+    const struct laser_model *first = &model->lasers[0];
+    return model->laser_count > 1 || first->components > 1 || has_term(first, TAIL) ||
+           has_term(first, RISE) || has_term(first, SCATTER);
 }
 
 static struct fitted_decay fit(struct estimator *estimator, const struct fit_config *config,
@@ -91,7 +121,7 @@ static struct fitted_decay fit(struct estimator *estimator, const struct fit_con
         struct fitted_decay decay = fitted_decay(estimator);
         if (!decay.light || !pileup_follow_fit(&estimator->pileup, &decay, round))
             return decay;
-        reselect = reselect && lifetime->fit.model.components > 1;
+        reselect = reselect && has_optional_terms(&lifetime->fit.model);
     }
 }
 

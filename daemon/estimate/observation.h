@@ -19,7 +19,7 @@ struct observation {
     enum pileup_model pileup; /* never PILEUP_AUTO */
     double mu;                /* photons per pulse, background included; NAN: unknown */
     const struct photon_law_config *law;
-    bool blinded_by_others; /* the channels share one dead time */
+    bool blinded_by_others; /* photons that are not in `counts` took exposure too */
 
     struct response response;
     bool delay_fitted, width_fitted; /* they come from the exponential fit, not the settings */

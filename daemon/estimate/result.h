@@ -10,8 +10,8 @@
 
 struct component {
     double tau_ns, tau_err_ns;
-    double fraction, fraction_err; /* share of the photons */
-    double amplitude;              /* share of the decay's height at time 0 */
+    double fraction, fraction_err; /* share of the photons; negative for a rise */
+    double amplitude;              /* at time 0, as a share of all that are positive */
     bool fixed;
 };
 
@@ -23,7 +23,16 @@ struct lifetime {
     double uncorrected_mean_ns; /* what a fit that ignores pile-up gives */
     double chi2_reduced;
     double background_fraction; /* share of the photons */
+    double scatter_fraction;    /* share of the photons above the background; not in the mean */
     double start_ns, end_ns;    /* the range fitted */
+};
+
+/* One of several lasers that fire in turn. */
+struct gate {
+    double start_ns, end_ns;
+    uint64_t photons;
+    struct lifetime lifetime;
+    struct notices warnings; /* about this gate alone; see gate_warnings */
 };
 
 /* For a display. Point k sums the bins around t0_ns + k dt_ns after the sync. */
@@ -49,6 +58,9 @@ struct result {
         double shift_ns, fwhm_ns;
     } irf;
     struct lifetime lifetime;
+    size_t gate_count; /* 0 with one laser */
+    const struct gate *gates;
+    size_t main_gate; /* the one with the most photons, which the result itself describes */
     struct decay_curves curves;
     struct density density;
     struct {
@@ -57,18 +69,36 @@ struct result {
     struct notices warnings;
 };
 
+#define PROMISED_SHARE 0.01
+
 enum quality {
     QUALITY_NONE,
     QUALITY_DOUBTFUL,
-    QUALITY_GOOD, /* the true mean lifetime lies within 1 % plus three errors */
+    QUALITY_GOOD, /* the true mean lifetime lies within PROMISED_SHARE plus three errors */
 };
+
+static inline enum quality quality_of(const struct lifetime *lifetime,
+                                      const struct notices *warnings)
+{
+    if (lifetime->component_count == 0)
+        return QUALITY_NONE;
+    return notices_worst(warnings) > SEVERITY_NOTE ? QUALITY_DOUBTFUL : QUALITY_GOOD;
+}
 
 /* Derived and not stored, so that warnings which are merged in later count. */
 static inline enum quality result_quality(const struct result *result)
 {
-    if (result->lifetime.component_count == 0)
-        return QUALITY_NONE;
-    return notices_worst(&result->warnings) > SEVERITY_NOTE ? QUALITY_DOUBTFUL : QUALITY_GOOD;
+    return quality_of(&result->lifetime, &result->warnings);
+}
+
+/* The warnings about the whole channel, and then the gate's own. */
+static inline void gate_warnings(const struct result *result, size_t gate, struct notices *warnings)
+{
+    const struct notices *of_main = &result->gates[result->main_gate].warnings;
+    *warnings = result->warnings;
+    for (size_t i = 0; i < of_main->count; i++)
+        notices_remove(warnings, of_main->items[i].code);
+    notices_merge(warnings, &result->gates[gate].warnings);
 }
 
 static inline const char *quality_name(enum quality quality)

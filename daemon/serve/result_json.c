@@ -95,6 +95,7 @@ static json_t *lifetime_to_json(const struct lifetime *lifetime)
     put(object, "uncorrected_mean_ns", lifetime->uncorrected_mean_ns);
     put(object, "chi2_reduced", lifetime->chi2_reduced);
     put(object, "background_fraction", lifetime->background_fraction);
+    put(object, "scatter_fraction", lifetime->scatter_fraction);
     put(object, "start_ns", lifetime->start_ns);
     put(object, "end_ns", lifetime->end_ns);
     json_t *components = json_array();
@@ -102,6 +103,25 @@ static json_t *lifetime_to_json(const struct lifetime *lifetime)
         json_array_append_new(components, component_to_json(&lifetime->components[i]));
     json_object_set_new(object, "components", components);
     return object;
+}
+
+static json_t *gates_to_json(const struct result *result)
+{
+    if (result->gate_count == 0)
+        return json_null();
+    json_t *list = json_array();
+    for (size_t i = 0; i < result->gate_count; i++) {
+        const struct gate *gate = &result->gates[i];
+        struct notices warnings;
+        gate_warnings(result, i, &warnings);
+        json_array_append_new(
+            list, json_pack("{sosososossso}", "start_ns", number_to_json(gate->start_ns), "end_ns",
+                            number_to_json(gate->end_ns), "photons", count_to_json(gate->photons),
+                            "lifetime", lifetime_to_json(&gate->lifetime), "quality",
+                            quality_name(quality_of(&gate->lifetime, &warnings)), "warnings",
+                            notices_to_json(&warnings)));
+    }
+    return list;
 }
 
 static json_t *curves_to_json(const struct decay_curves *curves)
@@ -165,6 +185,7 @@ json_t *result_to_json(const struct result *result)
     pileup_add_json(object, &result->pileup);
     json_object_set_new(object, "irf", irf_to_json(result));
     json_object_set_new(object, "lifetime", lifetime_to_json(&result->lifetime));
+    json_object_set_new(object, "gates", gates_to_json(result));
     json_object_set_new(object, "phasor", phasor_to_json(result));
     json_object_set_new(object, "warnings", notices_to_json(&result->warnings));
     json_object_set_new(object, "curves", curves_to_json(&result->curves));

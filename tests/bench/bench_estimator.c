@@ -6,7 +6,7 @@
 
 #include "common/clock.h"
 #include "daemon/analysis/analysis.h"
-#include "daemon/estimate/fit/lifetime.h"
+#include "daemon/estimate/fit/figures.h"
 #include "daemon/estimate/pileup/exposure.h"
 
 enum {
@@ -161,10 +161,10 @@ static void time_cold_fit(size_t bins, bool measured)
         struct instrument instrument = {0};
         struct lifetime_fit *fit = allocate(1, sizeof *fit);
         pileup_update(&pileup, &config->pileup, &scene->snapshot, true, &result);
-        instrument_update(&instrument, config, &scene->snapshot, pileup.counts, pileup.exposure,
+        instrument_update(&instrument, config, &scene->snapshot, &pileup,
                           measured ? &scene->irf : NULL, &result.warnings);
         lifetime_fit_update(fit, &config->fit, &instrument, &pileup, false, true);
-        struct lifetime lifetime = lifetime_of(fit, &instrument, 1);
+        struct lifetime lifetime = lifetime_of(fit, &instrument, 0, misfit_of(fit, 0));
         times_s[round] = clock_s(CLOCK_THREAD_CPUTIME_ID) - start_s;
         if (!(fabs(lifetime.mean_ns / ONE.tau_ns[0] - 1) < 0.01)) {
             fprintf(stderr, "The fit gave %g ns.\n", lifetime.mean_ns);

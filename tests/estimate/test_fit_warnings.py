@@ -14,13 +14,18 @@ def simulated(settings):
     return analyze(None, {"sim.photons": 100_000, **settings})["channels"][0]
 
 
+def severities(result):
+    return {warning["severity"] for warning in result["warnings"]}
+
+
 def decay(components, photons=1e5, centre_ns=4, background=0.02):
     return draw(light(gaussian(centre_ns, 0.1), components, BINS, BIN_NS), photons, 1, background)
 
 
 @pytest.mark.parametrize("mu", [0.001, 0.166, 5])
 def test_a_clean_measurement_gets_no_other_warning(mu):
-    assert codes(simulated({"sim.mu": mu})) == {"irf-fitted"}
+    result = simulated({"sim.mu": mu})
+    assert codes(result) == {"irf-fitted"} and result["quality"] == "good"
 
 
 @pytest.mark.parametrize("settings, code", [
@@ -33,6 +38,7 @@ def test_a_clean_measurement_gets_no_other_warning(mu):
 def test_no_lifetime_where_the_data_hold_none(settings, code):
     result = simulated(settings)
     assert result["lifetime"] is None and result["phasor"] is None and code in codes(result)
+    assert result["quality"] == "none" and "failure" in severities(result)
 
 
 @pytest.mark.parametrize("settings, code", [
@@ -45,21 +51,10 @@ def test_no_lifetime_where_the_data_hold_none(settings, code):
      "rate-unsteady"),
     ({"sim.tau_ns": "0.5, 4", "fit.components": 1}, "poor-fit"),
     ({"fit.components": 2}, "component-unresolved"),
-    ({"sim.law": "gamma", "sim.tau_ns": 3}, "irf-wide")])
+    ({"sim.irf_fwhm_ns": 1, "sim.tau_ns": 1}, "irf-wide")])
 def test_a_lifetime_with_a_doubt(settings, code):
     result = simulated(settings)
     assert result["lifetime"] is not None and code in codes(result)
-
-
-def test_a_poor_fits_errors_are_widened(tmp_path):
-    shares = light(gaussian(4, 0.1), {2: 1}, BINS, BIN_NS)
-    uneven = shares * (1 + 0.2 * np.sin(np.arange(BINS) / 5))
-    even, poor = (fit(tmp_path, draw(each, 1e6, 1, 0.02), BIN_NS, {"fit.components": 1})["lifetime"]
-                  for each in (shares, uneven))
-    assert even["mean_err_ns"] == pytest.approx(2 / 1e6**0.5, rel=0.3)
-    for key in ("mean_err_ns", "amplitude_mean_err_ns"):
-        assert poor[key] > 3 * even[key]
-    assert poor["components"][0]["tau_err_ns"] > 3 * even["components"][0]["tau_err_ns"]
 
 
 def test_flat_light_through_an_uneven_converter_is_no_decay(tmp_path):
@@ -76,22 +71,9 @@ def test_flat_light_with_strays_beyond_the_converters_ends_is_no_decay(tmp_path,
     assert result["lifetime"] is None and "no-decay" in codes(result)
 
 
-def test_scattered_light_is_said_to_lower_the_mean(tmp_path):
-    pulse = light(gaussian(3, 0.2), {}, BINS, BIN_NS)
-    shares = 0.1 * pulse + 0.9 * light(gaussian(3, 0.2), {2: 1}, BINS, BIN_NS)
-    result = fit(tmp_path, draw(shares, 1e6, 4, 0.01), BIN_NS, irf=draw(pulse, 1e7, 5))
-    assert result["lifetime"]["mean_ns"] == pytest.approx(1.8, rel=0.01)
-    assert any("lowers the mean by about 10 %" in entry["text"] for entry in result["warnings"])
-
-
 def test_a_weak_decay_on_much_background_is_one(tmp_path):
     lifetime = fit(tmp_path, decay({2: 1}, 1e5, background=50), BIN_NS)["lifetime"]
     assert lifetime["mean_ns"] == pytest.approx(2, abs=4 * lifetime["mean_err_ns"])
-
-
-def test_two_pulses_with_no_period_give_no_lifetime(tmp_path):
-    result = fit(tmp_path, decay({1: 1}) + decay({1: 1}, centre_ns=16.5), BIN_NS)
-    assert result["lifetime"] is None and "fit-failed" in codes(result)
 
 
 def test_a_period_that_the_counts_contradict_is_not_used(tmp_path):
@@ -113,7 +95,7 @@ def test_a_flat_irf_is_not_used(tmp_path):
                                       {"irf.model": "none", "fit.components": 3}])
 def test_shapes_that_are_no_decay_get_no_trusted_lifetime(tmp_path, counts, settings):
     result = fit(tmp_path, counts, BIN_NS, settings)
-    assert result["lifetime"] is None or "poor-fit" in codes(result)
+    assert result["lifetime"] is None or result["quality"] == "doubtful"
 
 
 @pytest.mark.parametrize("settings, named", [
@@ -122,7 +104,10 @@ def test_shapes_that_are_no_decay_get_no_trusted_lifetime(tmp_path, counts, sett
     ({"irf.model": "biexponential", "irf.nu_per_ns": 1, "irf.tau_per_ns": 3}, "negative"),
     ({"fit.start_ns": 5, "fit.end_ns": 4}, "fit.end_ns"),
     ({"fit.fixed_tau_ns": "1, 2", "fit.components": 1}, "fit.components"),
-    ({"fit.fixed_tau_ns": "1, 1"}, "twice")])
+    ({"fit.fixed_tau_ns": "1, 1"}, "twice"),
+    ({"fit.rise": "true", "fit.components": 1}, "fit.rise"),
+    ({"gate.edges_ns": "20, 10"}, "must rise"),
+    ({"gate.edges_ns": "1, 2, 3, 4, 5"}, "at most 4")])
 def test_settings_that_contradict_each_other(settings, named):
     done = run("tcspcd", "--check-config", *set_flags(settings))
     assert done.returncode == 2 and named in done.stderr

@@ -25,7 +25,19 @@ def rhodamine(solvent):
 def test_the_mean_lifetime(name, settings, low_ns, high_ns, tolerance):
     result = analyze(DATA / name, settings)["channels"][0]
     assert low_ns * (1 - tolerance) <= result["lifetime"]["mean_ns"] <= high_ns * (1 + tolerance)
-    assert ("poor-fit" in codes(result)) == (name == "atto488.pt3")  # It has a stray peak.
+    assert "poor-fit" not in codes(result) and result["gates"] is None
+    assert ("bins-left-out" in codes(result)) == (name == "atto488.pt3")  # It has a stray peak.
+    assert result["quality"] == "good" or "irf.file" not in settings
+
+
+def test_two_lasers_in_turn():
+    """Channel 0 sees both. Fitted alone, the second's window gives about 2.1 ns."""
+    both, one = analyze(DATA / "pie_image.ptu")["channels"]
+    alone = analyze(DATA / "pie_image.ptu", {"fit.start_ns": 24.5, "fit.end_ns": 49.5})["channels"]
+    assert one["gates"] is None and alone[0]["gates"] is None and len(both["gates"]) == 2
+    assert both["lifetime"] == both["gates"][1]["lifetime"]
+    assert both["lifetime"]["mean_ns"] == pytest.approx(alone[0]["lifetime"]["mean_ns"], rel=0.02)
+    assert both["lifetime"]["mean_ns"] == pytest.approx(2.12, rel=0.05)
 
 
 @pytest.mark.parametrize("name, dead_time_ns", [

@@ -54,8 +54,8 @@ static void weights_of_bins_are_sums_over_their_ranks(void **state)
                  {{.kind = LAW_POISSON}, 6},
                  {{.kind = LAW_GEOMETRIC}, 1e-7},
                  {{.kind = LAW_GEOMETRIC}, 1.5},
-                 {{LAW_TABLE, {2, {0.5, 0.5}}}, 0.5},
-                 {{LAW_TABLE, {5, {0.2, 0.05, 0.3, 0, 0.45}}}, 2.45}};
+                 {{LAW_TABLE, {.count = 2, .values = {0.5, 0.5}}}, 0.5},
+                 {{LAW_TABLE, {.count = 5, .values = {0.2, 0.05, 0.3, 0, 0.45}}}, 2.45}};
     for (size_t c = 0; c < LENGTH(cases); c++) {
         long double odds[70];
         for (size_t k = 0; k < LENGTH(odds); k++)

@@ -75,13 +75,13 @@ static double foot_of_rise(const struct observation *o, double middle)
 struct origin origin_find(const struct observation *o)
 {
     double delay_ns = o->response.delay_ns;
-    if (o->response.model == IRF_GAUSSIAN && o->width_fitted) {
+    if (has_gaussian(&o->response) && o->width_fitted) {
         /* Removing a wide Gaussian that does not even fit would leave only artefacts. */
         double sigma_ns = o->response.sigma_ns;
         bool blurred = o->poor_fit && sigma_ns > WIDE_SHARE * o->mean_lifetime_ns;
         return (struct origin){.blurred = blurred, .early_ns = blurred ? 4 * sigma_ns : 0};
     }
-    if (o->from_arrivals || !(delay_ns > 0) || o->response.model == IRF_GAUSSIAN)
+    if (o->from_arrivals || !(delay_ns > 0) || has_gaussian(&o->response))
         return (struct origin){0};
     if (o->response.model != IRF_NONE)
         return (struct origin){.assumed = o->delay_fitted && unlike_a_decay(o)};

@@ -89,7 +89,11 @@ static size_t deconvolve(struct spectra *spectra, double factor, size_t limit, b
         double power = squared_modulus(response);
         size_t octave = (best + 1) / 2;
         double last_octave = (norm[best] - norm[best - octave]) / (double)octave;
-        if (!(power > spectra->noise_floor) || (!fixed && factor / power > FADING * last_octave))
+        /* Undoing a reference dye's decay raises the response's noise as it does the response. */
+        double raised =
+            1 + pow((double)j * spectra->omega_step * spectra->response->reference_tau_ns, 2);
+        if (!(power > raised * spectra->noise_floor) ||
+            (!fixed && factor / power > FADING * last_octave))
             break;
         spectra->sample[j] *= conj(response) / power;
         norm[j + 1] = norm[j] + squared_modulus(spectra->sample[j]);

@@ -72,7 +72,7 @@ static void anchor(struct problem *problem, const struct observation *o,
                    const struct model *model)
 {
     const double probe = 0.01;
-    const bool freed[2] = {o->delay_fitted, o->width_fitted && response->model == IRF_GAUSSIAN};
+    const bool freed[2] = {o->delay_fitted, o->width_fitted && has_gaussian(response)};
     const struct merged *groups = &problem->groups;
     struct model_density density;
     model_density(model, &problem->blur, &density);
@@ -157,7 +157,7 @@ static double select_models(struct smooth *smooth, const struct observation *o,
     if (!(o->delay_fitted || o->width_fitted) || response.model == IRF_NONE)
         return response.delay_ns;
     double delay_ns = fabs(response.delay_ns);
-    if (o->poor_fit && response.model != IRF_GAUSSIAN && delay_ns > 0 &&
+    if (o->poor_fit && !has_gaussian(&response) && delay_ns > 0 &&
         delay_ns < sample->pulse.median_ns - sample->start_ns)
         try_no_delay(smooth, o, &response, lifetimes, evidence);
     for (int round = 1; smooth->ensemble.count > 0; round++) {

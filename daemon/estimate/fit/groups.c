@@ -8,26 +8,40 @@ static const double DISTANCE_SHARE = 1.0 / 10, RANGE_SHARE = 1.0 / 96;
 /* ...and the exposure within it changes by at most this factor. */
 static const double EXPOSURE_RATIO = 1.2;
 
-static size_t widest_at(size_t bin, struct range range, const struct onset *onset, double period)
+/* Bins that are left out stay apart, unless there are so many that even such groups do not fit. */
+static const size_t LEAST_WIDTH_APART = 1024;
+
+struct grouping {
+    struct range range;
+    const struct onset *onsets;
+    size_t onset_count;
+    double period;
+    size_t least_width;
+};
+
+static size_t widest_at(size_t bin, const struct grouping *how)
 {
-    double distance = (double)bin - onset->time;
-    if (period > 0)
-        distance -= period * round(distance / period);
-    double width = fmax(onset->width / 4, DISTANCE_SHARE * fabs(distance));
-    return (size_t)fmax(1, fmin(width, RANGE_SHARE * (double)(range.end - range.first)));
+    double width = RANGE_SHARE * (double)(how->range.end - how->range.first);
+    for (const struct onset *onset = how->onsets; onset < how->onsets + how->onset_count; onset++) {
+        double distance = (double)bin - onset->time;
+        if (how->period > 0)
+            distance -= how->period * round(distance / how->period);
+        width = fmin(width, fmax(onset->width / 4, DISTANCE_SHARE * fabs(distance)));
+    }
+    return (size_t)fmax(1, width);
 }
 
 /* False if the groups do not fit. */
-static bool try_groups(struct groups *groups, const struct pileup *pileup, struct range range,
-                       const struct onset *onset, double period, size_t least_width)
+static bool try_groups(struct groups *groups, const struct bins *bins, const struct grouping *how)
 {
-    const double *counts = pileup->counts;
-    const double *exposure = pileup->exposure;
+    const double *counts = bins->counts;
+    const double *exposure = bins->exposure;
+    struct range range = how->range;
     groups->count = 0;
     for (size_t from = range.first, to = from; from < range.end; from = to) {
         if (groups->count + 1 == GROUPS_MAX)
             return false;
-        size_t widest = widest_at(from, range, onset, period);
+        size_t widest = widest_at(from, how);
         double low = exposure[from] / EXPOSURE_RATIO;
         double high = exposure[from] * EXPOSURE_RATIO;
         double photons = 0;
@@ -37,30 +51,30 @@ static bool try_groups(struct groups *groups, const struct pileup *pileup, struc
         do {
             photons += counts[to];
             light += counts[to] > 0 ? counts[to] / exposure[to] : 0;
-            recoveries += pileup->recoveries[to];
+            recoveries += bins->recoveries ? bins->recoveries[to] : 0;
             live += exposure[to++];
         } while (to < range.end &&
-                 (to - from < least_width ||
+                 ((to - from < how->least_width &&
+                   ((exposure[to] > 0) == (high > 0) || how->least_width > LEAST_WIDTH_APART)) ||
                   (to - from < widest && exposure[to] >= low && exposure[to] <= high)));
 
         /* This mean keeps counts over exposure unbiased when both change within the group. */
         size_t g = groups->count++;
         groups->edges[g] = (double)from;
         groups->counts[g] = photons;
-        groups->recovering[g] =
-            pileup->dead_error_bins > 0 ? recoveries / (live + recoveries / 4 + 1) : 0;
+        groups->recovering[g] = recoveries / (live + recoveries / 4 + 1);
         groups->exposure[g] = photons > 0 ? photons / light : live / (double)(to - from);
     }
     groups->edges[groups->count] = (double)range.end;
     return true;
 }
 
-void groups_build(struct groups *groups, const struct pileup *pileup, struct range range,
-                  const struct onset *onset, double period)
+void groups_build(struct groups *groups, const struct bins *bins, struct range range,
+                  const struct onset *onsets, size_t onset_count, double period)
 {
-    size_t least_width = 1;
-    while (!try_groups(groups, pileup, range, onset, period, least_width))
-        least_width *= 2;
+    struct grouping how = {range, onsets, onset_count, period, 1};
+    while (!try_groups(groups, bins, &how))
+        how.least_width *= 2;
 }
 
 double groups_light(const struct groups *groups)

@@ -3,10 +3,16 @@
 #pragma once
 
 #include "daemon/estimate/fit/onset.h"
-#include "daemon/estimate/pileup/pileup.h"
 
 enum {
     GROUPS_MAX = 768
+};
+
+struct bins {
+    size_t count;
+    const double *counts, *exposure;
+    const double
+        *recoveries; /* the exposure that a bin more of dead time takes; NULL if that is known */
 };
 
 struct groups {
@@ -19,8 +25,13 @@ struct groups {
 };
 
 /* `period` is in bins, or 0. Leaves room for one more group. */
-void groups_build(struct groups *groups, const struct pileup *pileup, struct range range,
-                  const struct onset *onset, double period);
+void groups_build(struct groups *groups, const struct bins *bins, struct range range,
+                  const struct onset *onsets, size_t onset_count, double period);
+
+static inline double groups_span(const struct groups *groups)
+{
+    return groups->edges[groups->count] - groups->edges[0];
+}
 
 /* The sum of counts over exposure. */
 double groups_light(const struct groups *groups);

@@ -1,10 +1,7 @@
 #include "daemon/estimate/fit/instrument.h"
 
-#include <math.h>
+#include "daemon/estimate/fit/lasers.h"
 
-#include "daemon/estimate/recorded.h"
-
-static const double FWHM_PER_SIGMA = 2.3548200450309493;
 static const double NARROWEST_SIGMA = 1e-3; /* bins; stands for a sharp pulse */
 
 static enum irf_model choose_irf(struct instrument *instrument, const struct irf_config *config,
@@ -12,16 +9,15 @@ static enum irf_model choose_irf(struct instrument *instrument, const struct irf
                                  double period_ns, struct notices *warnings)
 {
     if (config->model != IRF_AUTO && config->model != IRF_MEASURED)
-        return config->model;
-    struct measured_irf *measured = &instrument->measured;
+        return config->model == IRF_TAILED ? IRF_GAUSSIAN : config->model;
+    struct measured_irfs *measured = &instrument->measured;
     if (irf) {
         /* A measured period drifts a little; the IRF is cut to whole bins of it. */
-        if (!instrument->measured_ready || measured->bin_ns != snapshot->bin_ns ||
+        if (measured->bin_ns != snapshot->bin_ns ||
             fabs(measured->period_ns - period_ns) > snapshot->bin_ns / 100)
-            measured_irf_prepare(measured, irf, config->background_counts, snapshot->bin_ns,
-                                 period_ns, snapshot->from_arrivals);
-        instrument->measured_ready = true;
-        if (measured->cell_count > 0)
+            measured_irfs_prepare(measured, irf, config, snapshot->bin_ns, period_ns,
+                                  snapshot->from_arrivals);
+        if (measured->count > 0)
             return IRF_MEASURED;
         notices_add(warnings, "irf-unusable",
                     "The measured IRF shows no pulse above its background and is not used. Check "
@@ -51,9 +47,10 @@ static struct irf_shape shape_of(const struct instrument *instrument, enum irf_m
                                  const struct irf_config *config, double period_ns)
 {
     double bin_ns = instrument->bin_ns;
-    struct irf_shape shape = {
-        .model = model, .period = period_ns / bin_ns, .measured = &instrument->measured};
-    if (model == IRF_EXPONENTIAL) {
+    struct irf_shape shape = {.model = model, .period = period_ns / bin_ns};
+    if (model == IRF_MEASURED) {
+        shape.reference_tau = fmax(config->reference_tau_ns, 0) / bin_ns;
+    } else if (model == IRF_EXPONENTIAL) {
         shape.terms = 1;
         shape.weights[0] = 1;
         shape.rates[0] = bin_ns / config->tau_ns;
@@ -77,7 +74,7 @@ static struct range choose_range(const struct instrument *instrument, const stru
                                  struct range range)
 {
     if (isnan(fit->start_ns) && isnan(fit->end_ns))
-        return instrument->trusted;
+        return instrument->recorded.trusted;
     if (!isnan(fit->start_ns))
         range.first = clamp_bin(ceil(fit->start_ns / instrument->bin_ns - 1e-6), range);
     if (!isnan(fit->end_ns))
@@ -85,15 +82,19 @@ static struct range choose_range(const struct instrument *instrument, const stru
     return isnan(fit->end_ns) ? whole_periods(range, instrument->shape.period) : range;
 }
 
-/* With no IRF, the model says nothing of the rise. */
+/* With no IRF, the model says nothing of the rise, up to this time. */
+static double fallen(const struct onset *onset)
+{
+    return ceil(fmin(onset->time + 3 * onset->width, onset->peak + onset->width + 0.5));
+}
+
 static struct range tail_range(const struct instrument *instrument)
 {
-    const struct onset *onset = &instrument->onset;
+    const struct onset *onset = &instrument->lasers[0].onset;
     struct range range = instrument->chosen;
     double period = instrument->shape.period;
-    double fallen = fmin(onset->time + 3 * onset->width, onset->peak + onset->width + 0.5);
-    double foot = onset->time - 6 * onset->width;
-    struct range after = {clamp_bin(ceil(fallen), range), range.end};
+    double foot = onset_foot(onset);
+    struct range after = {clamp_bin(fallen(onset), range), range.end};
     if (period == 0)
         return after;
     after.end = clamp_bin(floor(foot + period), (struct range){after.first, range.end});
@@ -101,39 +102,63 @@ static struct range tail_range(const struct instrument *instrument)
     return before.end - before.first > 4 * (after.end - after.first) ? before : after;
 }
 
-static double measured_median(const struct measured_irf *measured)
+static void leave_rises_out(struct instrument *instrument)
 {
-    size_t i = 0;
-    while (measured->cells[i + 1].before < 0.5)
-        i++;
-    const struct irf_cell *cell = &measured->cells[i];
-    return cell->start + (0.5 - cell->before) / cell->density;
+    if (instrument->laser_count == 1) {
+        instrument->fitted = tail_range(instrument);
+        return;
+    }
+    struct bad_bins *bad = &instrument->recorded.bad;
+    for (size_t i = 0; i < instrument->laser_count; i++) {
+        const struct onset *onset = &instrument->lasers[i].onset;
+        bad->stretches[bad->count++] =
+            (struct range){clamp_bin(onset_foot(onset), instrument->chosen),
+                           clamp_bin(fallen(onset), instrument->chosen)};
+    }
 }
 
-static struct parameter guess_shift(const struct instrument *instrument)
+static double within_period(const struct instrument *instrument, double time)
 {
-    const struct onset *onset = &instrument->onset;
+    return instrument->shape.period > 0 ? remainder(time, instrument->shape.period) : time;
+}
+
+static const struct measured_irf *nearest_irf(const struct instrument *instrument, double time)
+{
+    const struct measured_irf *nearest = instrument->measured.pulses;
+    for (size_t i = 1; i < instrument->measured.count; i++) {
+        const struct measured_irf *other = &instrument->measured.pulses[i];
+        if (fabs(within_period(instrument, other->onset - time)) <
+            fabs(within_period(instrument, nearest->onset - time)))
+            nearest = other;
+    }
+    return nearest;
+}
+
+static struct parameter guess_shift(const struct instrument *instrument, const struct laser *laser)
+{
+    const struct onset *onset = &laser->onset;
+    struct range trusted = instrument->recorded.trusted;
     double shift = onset->time;
     double reach = 5 + 10 * onset->width;
     if (instrument->shape.model == IRF_NONE)
         return fixed_at(fabs(shift) < 0.25 ? 0 : shift);
+    /* Too late a start leaves photons unexplained. */
     if (instrument->shape.terms > 0)
-        shift -= instrument->shape.delay + 2.5 * onset->width +
-                 0.5; /* Too late a start leaves photons unexplained. */
+        shift -= instrument->shape.delay + 2.5 * onset->width + 0.5;
     if (instrument->shape.model == IRF_MEASURED) {
         /* A slow decay is half up at the IRF's median, and a fast one when the IRF itself is. */
-        const struct measured_irf *measured = &instrument->measured;
-        double median = fmin(fmax(measured_median(measured), measured->onset),
-                             measured->onset + measured->fwhm);
-        bool rise_cut_off =
-            onset->time < (double)instrument->trusted.first + 0.5 && instrument->trusted.first > 0;
-        shift = rise_cut_off ? 0 : shift - (median + measured->onset) / 2;
-        if (instrument->shape.period > 0)
-            shift = remainder(shift, instrument->shape.period);
+        const struct measured_irf *measured = laser->measured;
+        double median =
+            fmin(fmax(measured->median, measured->onset), measured->onset + measured->fwhm);
+        if (instrument->shape.reference_tau > 0)
+            median = measured->onset;
+        bool rise_cut_off = onset->time < (double)trusted.first + 0.5 && trusted.first > 0;
+        shift =
+            within_period(instrument, rise_cut_off ? 0 : shift - (median + measured->onset) / 2);
         reach += 3 * measured->fwhm;
-    } else if (!is_whole_period(instrument->trusted, instrument->shape.period)) {
+    } else if (!is_whole_period(trusted, instrument->shape.period)) {
         /* Nothing would bring a rise back that has left the range. */
-        double first = (double)instrument->trusted.first - instrument->shape.delay;
+        double first = (double)trusted.first - instrument->shape.delay;
         shift = fmax(shift, first - 0.25);
         return (struct parameter){shift, fmax(shift - reach, first - 1 - 3 * onset->width),
                                   shift + reach};
@@ -142,71 +167,95 @@ static struct parameter guess_shift(const struct instrument *instrument)
 }
 
 static struct parameter guess_log_sigma(const struct instrument *instrument,
-                                        const struct irf_config *config)
+                                        const struct irf_config *config, const struct onset *onset)
 {
     if (instrument->shape.model != IRF_GAUSSIAN)
         return fixed_at(0);
     if (!isnan(config->fwhm_ns))
         return fixed_at(log(config->fwhm_ns / FWHM_PER_SIGMA / instrument->bin_ns));
-    double widest = fmax((double)(instrument->trusted.end - instrument->trusted.first) / 6, 1);
-    return (struct parameter){log(fmin(fmax(instrument->onset.width, 0.5), widest)),
-                              log(NARROWEST_SIGMA), log(widest)};
+    struct range trusted = instrument->recorded.trusted;
+    double widest =
+        fmax((double)(trusted.end - trusted.first) / 6 / (double)instrument->laser_count, 1);
+    return (struct parameter){log(fmin(fmax(onset->width, 0.5), widest)), log(NARROWEST_SIGMA),
+                              log(widest)};
+}
+
+/* Of several lasers, a shift that is set holds for those that it can be meant for. */
+static void guess_irf(const struct instrument *instrument, const struct irf_config *config,
+                      bool from_arrivals, struct laser *laser)
+{
+    double given = config->shift_ns / instrument->bin_ns;
+    laser->measured = nearest_irf(instrument, laser->onset.time);
+    laser->log_sigma = guess_log_sigma(instrument, config, &laser->onset);
+    laser->shift = from_arrivals ? fixed_at(0) : guess_shift(instrument, laser);
+    if (instrument->laser_count == 1 ? !isnan(given)
+                                     : given >= laser->shift.low && given <= laser->shift.high)
+        laser->shift = fixed_at(given);
 }
 
 void instrument_update(struct instrument *instrument, const struct estimate_config *config,
-                       const struct snapshot *snapshot, const double *counts,
-                       const double *exposure, const struct irf_curve *irf,
-                       struct notices *warnings)
+                       const struct snapshot *snapshot, const struct pileup *pileup,
+                       const struct irf_curve *irf, struct notices *warnings)
 {
-    struct running_sums sums =
-        running_sums_of(counts, exposure, snapshot->bins, &instrument->sum_storage);
-    struct recorded recorded = recorded_of(snapshot, &sums, warnings);
-    double period_ns = recorded.period * snapshot->bin_ns;
+    const struct irf_config *asked = &config->irf;
+    recorded_update(&instrument->recorded, snapshot, pileup, warnings);
+    double period_ns = instrument->recorded.period * snapshot->bin_ns;
     instrument->bin_ns = snapshot->bin_ns;
-    instrument->trusted = recorded.trusted;
-    instrument->onset = recorded.onset;
-    enum irf_model model = choose_irf(instrument, &config->irf, snapshot, irf, period_ns, warnings);
-    instrument->shape = shape_of(instrument, model, &config->irf, period_ns);
-    instrument->chosen = choose_range(instrument, &config->fit, recorded.faithful);
+    enum irf_model model = choose_irf(instrument, asked, snapshot, irf, period_ns, warnings);
+    instrument->shape = shape_of(instrument, model, asked, period_ns);
+    bool open = model == IRF_GAUSSIAN && asked->model != IRF_GAUSSIAN && isnan(asked->fwhm_ns);
+    instrument->tail = asked->model == IRF_TAILED ? PRESENT_ALWAYS
+                       : open                     ? PRESENT_IF_SHOWN
+                                                  : PRESENT_NEVER;
+    instrument->chosen = choose_range(instrument, &config->fit, instrument->recorded.faithful);
     instrument->fitted = instrument->chosen;
-    instrument->log_sigma = guess_log_sigma(instrument, &config->irf);
 
-    if (!isnan(config->irf.shift_ns)) {
-        instrument->shift = fixed_at(config->irf.shift_ns / snapshot->bin_ns);
-    } else if (snapshot->from_arrivals) {
-        instrument->shift = fixed_at(0);
-    } else {
-        instrument->shift = guess_shift(instrument);
-        if (model == IRF_NONE)
-            instrument->fitted = tail_range(instrument);
-    }
+    lasers_choose(instrument, &config->fit);
+    for (size_t i = 0; i < instrument->laser_count; i++)
+        guess_irf(instrument, asked, snapshot->from_arrivals, &instrument->lasers[i]);
+    if (model == IRF_NONE && isnan(asked->shift_ns) && !snapshot->from_arrivals)
+        leave_rises_out(instrument);
 }
 
 void instrument_free(struct instrument *instrument)
 {
-    measured_irf_free(&instrument->measured);
-    buffer_free(&instrument->sum_storage);
+    measured_irfs_free(&instrument->measured);
+    recorded_free(&instrument->recorded);
 }
 
 bool instrument_sees_rise(const struct instrument *instrument)
 {
     struct range range = instrument->fitted;
-    double since = instrument->onset.time + 0.5 - (double)range.first;
+    double since = instrument->lasers[0].onset.time + 0.5 - (double)range.first;
     if (instrument->shape.period > 0)
         since -= instrument->shape.period * floor(since / instrument->shape.period);
-    return since >= 0 && since < (double)(range.end - range.first) + 0.5;
+    return instrument->laser_count > 1 ||
+           (since >= 0 && since < (double)(range.end - range.first) + 0.5);
+}
+
+struct decay_model instrument_guess(const struct instrument *instrument)
+{
+    struct decay_model model = {.laser_count = instrument->laser_count};
+    for (size_t i = 0; i < model.laser_count; i++) {
+        model.lasers[i].parameters[SHIFT] = instrument->lasers[i].shift;
+        model.lasers[i].parameters[LOG_SIGMA] = instrument->lasers[i].log_sigma;
+    }
+    return model;
 }
 
 struct response instrument_response(const struct instrument *instrument,
                                     const struct irf_config *config,
-                                    const struct decay_model *model)
+                                    const struct decay_model *model, size_t laser)
 {
-    struct response response = instrument->measured.response;
+    const struct laser_model *own = &model->lasers[laser];
+    bool tailed = has_term(own, TAIL);
+    struct response response = instrument->lasers[laser].measured->response;
     if (instrument->shape.model != IRF_MEASURED) {
         response = (struct response){
-            .model = instrument->shape.model,
-            .sigma_ns = exp(model->parameters[LOG_SIGMA].value) * instrument->bin_ns,
-            .tau_ns = config->tau_ns,
+            .model = tailed ? IRF_TAILED : instrument->shape.model,
+            .sigma_ns = exp(own->parameters[LOG_SIGMA].value) * instrument->bin_ns,
+            .tau_ns = tailed ? term_tau(own, TAIL) * instrument->bin_ns : config->tau_ns,
+            .tail_share = own->parameters[TAIL].value,
             .alpha = config->alpha,
             .beta = usable_beta(config),
             .nu_per_ns = config->nu_per_ns,
@@ -214,51 +263,6 @@ struct response instrument_response(const struct instrument *instrument,
         };
     }
     response.delay_ns =
-        (model->parameters[SHIFT].value + instrument->shape.delay) * instrument->bin_ns;
+        (own->parameters[SHIFT].value + instrument->shape.delay) * instrument->bin_ns;
     return response;
-}
-
-static double biexponential_at(const struct response *r, double t_ns)
-{
-    return r->alpha * r->nu_per_ns * exp(-r->nu_per_ns * t_ns) -
-           r->beta * r->tau_per_ns * exp(-r->tau_per_ns * t_ns);
-}
-
-/* Where the IRF passes `height`, between a time below it and one above. */
-static double biexponential_crossing(const struct response *r, double height, double below_ns,
-                                     double above_ns)
-{
-    for (int round = 0; round < 40; round++) {
-        double middle_ns = (below_ns + above_ns) / 2;
-        if (biexponential_at(r, middle_ns) < height)
-            below_ns = middle_ns;
-        else
-            above_ns = middle_ns;
-    }
-    return above_ns;
-}
-
-static double biexponential_fwhm_ns(const struct response *r)
-{
-    double ratio = r->beta * pow(r->tau_per_ns / r->nu_per_ns, 2) / r->alpha;
-    double peak_ns = ratio > 1 ? log(ratio) / (r->tau_per_ns - r->nu_per_ns) : 0;
-    double half = biexponential_at(r, peak_ns) / 2;
-    return biexponential_crossing(r, half, peak_ns + 10 / r->nu_per_ns, peak_ns) -
-           biexponential_crossing(r, half, 0, peak_ns);
-}
-
-double instrument_fwhm_ns(const struct instrument *instrument, const struct response *response)
-{
-    switch (response->model) {
-    case IRF_MEASURED:
-        return instrument->measured.fwhm * instrument->bin_ns;
-    case IRF_GAUSSIAN:
-        return FWHM_PER_SIGMA * response->sigma_ns;
-    case IRF_EXPONENTIAL:
-        return M_LN2 * response->tau_ns;
-    case IRF_BIEXPONENTIAL:
-        return biexponential_fwhm_ns(response);
-    default:
-        return NAN;
-    }
 }

@@ -7,6 +7,8 @@ static const double FLAT_SIGMA = 2; /* in periods: a wider Gaussian, repeated, i
 /* The formula for an exponential IRF divides by the difference of the two rates. */
 static const double RATES_APART = 1e-4;
 
+static const double PRECISE_FALL = 1e-3; /* from here on, 1 - exp(-x) keeps 13 digits */
+
 /* exp(-x), without the slow path that the library takes near underflow. */
 static double fade(double x)
 {
@@ -17,15 +19,15 @@ static double fade(double x)
 static void advance(double rate, double density, double span, double *waiting, double *aged)
 {
     double left = fade(rate * span);
-    double gained = density == 0 ? 0 : -expm1(-rate * span) / rate;
+    double gained = (rate * span > PRECISE_FALL ? 1 - left : -expm1(-rate * span)) / rate;
     *aged = (*aged + span * *waiting) * left + density * (gained - span * left) / rate;
     *waiting = *waiting * left + density * gained;
 }
 
 static void prepare_measured(struct kernel *kernel, struct buffer *storage)
 {
-    const struct irf_cell *cells = kernel->shape->measured->cells;
-    size_t last = kernel->shape->measured->cell_count - 1;
+    const struct irf_cell *cells = kernel->measured->cells;
+    size_t last = kernel->measured->cell_count - 1;
     double *states = buffer_reserve(storage, 2 * (last + 1));
     double waiting = states[0] = 0;
     double aged = states[1] = 0;
@@ -39,14 +41,16 @@ static void prepare_measured(struct kernel *kernel, struct buffer *storage)
     kernel->states = states;
 }
 
-struct kernel kernel_of(const struct irf_shape *shape, double tau, double shift, double sigma,
+struct kernel kernel_of(const struct irf_shape *shape, struct irf_setting setting, double tau,
                         struct buffer *storage)
 {
-    if (shape->period > 0)
-        sigma = fmin(sigma, FLAT_SIGMA * shape->period);
+    double period = setting.period;
+    double sigma = period > 0 ? fmin(setting.sigma, FLAT_SIGMA * period) : setting.sigma;
     struct kernel kernel = {.shape = shape,
                             .rate = 1 / tau,
-                            .shift = shift,
+                            .measured = setting.measured,
+                            .period = period,
+                            .shift = setting.shift,
                             .sigma = sigma,
                             .start = shape->delay,
                             .repeats = 1};
@@ -54,9 +58,9 @@ struct kernel kernel_of(const struct irf_shape *shape, double tau, double shift,
         if (fabs(kernel.rate / shape->rates[j] - 1) < RATES_APART)
             kernel.rate = shape->rates[j] * (1 - RATES_APART);
     }
-    if (shape->period > 0) {
-        kernel.repeats = -1 / expm1(-kernel.rate * shape->period);
-        kernel.mean_age = shape->period * (kernel.repeats - 1);
+    if (period > 0) {
+        kernel.repeats = -1 / expm1(-kernel.rate * period);
+        kernel.mean_age = period * (kernel.repeats - 1);
     }
     if (shape->model == IRF_GAUSSIAN)
         kernel.start = -GAUSSIAN_REACH * sigma;
@@ -88,9 +92,9 @@ static void add_gaussian(const struct kernel *kernel, double time, struct kernel
         point->waiting += waiting;
         point->aged += sigma * (bell - v * waiting);
         point->pump += bell / sigma;
-        if (kernel->shape->period == 0)
+        if (kernel->period == 0)
             return;
-        u += kernel->shape->period / sigma;
+        u += kernel->period / sigma;
     }
     if (u > spread)
         add_past_pulses(kernel, fade(spread * (u - spread / 2)), sigma * (u - spread), point);
@@ -104,8 +108,8 @@ static void add_exponentials(const struct kernel *kernel, double time, struct ke
     for (size_t j = 0; j < shape->terms; j++) {
         double rate = shape->rates[j];
         double unexcited = fade(rate * time);
-        if (shape->period > 0)
-            unexcited /= 1 - fade(rate * shape->period);
+        if (kernel->period > 0)
+            unexcited /= 1 - fade(rate * kernel->period);
         double gain = shape->weights[j] * rate / (rate - kernel->rate);
         point->excited -= shape->weights[j] * unexcited;
         point->waiting += gain * (decay.waiting - unexcited);
@@ -115,8 +119,8 @@ static void add_exponentials(const struct kernel *kernel, double time, struct ke
 
 static void add_measured(struct kernel *kernel, double time, struct kernel_point *point)
 {
-    const struct irf_cell *cells = kernel->shape->measured->cells;
-    size_t last = kernel->shape->measured->cell_count - 1;
+    const struct irf_cell *cells = kernel->measured->cells;
+    size_t last = kernel->measured->cell_count - 1;
     size_t i = time < cells[kernel->cell].start ? 0 : kernel->cell;
     while (i < last && time >= cells[i + 1].start)
         i++;
@@ -129,8 +133,8 @@ static void add_measured(struct kernel *kernel, double time, struct kernel_point
     point->excited += cells[i].before + cells[i].density * span - cells[last].before;
 
     const double *end = kernel->states + 2 * last;
-    if (kernel->shape->period > 0 && end[0] > 0) {
-        double since = time + kernel->shape->period - cells[last].start;
+    if (kernel->period > 0 && end[0] > 0) {
+        double since = time + kernel->period - cells[last].start;
         add_past_pulses(kernel, end[0] * fade(kernel->rate * since), since + end[1] / end[0],
                         point);
     }
@@ -138,7 +142,7 @@ static void add_measured(struct kernel *kernel, double time, struct kernel_point
 
 struct kernel_point kernel_at(struct kernel *kernel, double time)
 {
-    double period = kernel->shape->period;
+    double period = kernel->period;
     double since = time - kernel->shift - kernel->start;
     struct kernel_point point = {0};
     if (period > 0 && (since < 0 || since >= period)) {

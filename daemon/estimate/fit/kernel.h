@@ -9,11 +9,17 @@
 /* What is known of the IRF before the fit. */
 struct irf_shape {
     enum irf_model model;
-    double period; /* 0: one pulse only */
+    double period; /* 0: unknown */
     /* Exponential and bi-exponential: the sum of weight * rate * exp(-rate t). */
     size_t terms;
     double weights[2], rates[2], delay;
+    double reference_tau; /* of the dye that a measured one was recorded with, or 0 */
+};
+
+/* What the fit makes of it, for one laser. */
+struct irf_setting {
     const struct measured_irf *measured;
+    double period, shift, sigma;
 };
 
 struct kernel_point {
@@ -25,7 +31,8 @@ struct kernel_point {
 
 struct kernel {
     const struct irf_shape *shape;
-    double rate, shift, sigma;
+    const struct measured_irf *measured;
+    double rate, period, shift, sigma;
     double start;             /* where the IRF begins, before the shift */
     double repeats, mean_age; /* the pulses before: their sum of exp(-rate age), and mean age */
     const double *states;     /* measured: waiting and aged at the start of each cell */
@@ -33,7 +40,7 @@ struct kernel {
 };
 
 /* Only one kernel at a time can live in `storage`. */
-struct kernel kernel_of(const struct irf_shape *shape, double tau, double shift, double sigma,
+struct kernel kernel_of(const struct irf_shape *shape, struct irf_setting setting, double tau,
                         struct buffer *storage);
 /* Fastest when the times rise. */
 struct kernel_point kernel_at(struct kernel *kernel, double time);

@@ -7,6 +7,7 @@
 
 enum {
     FLOOR_BLOCKS = 32, /* so that some miss the pulse and its tail */
+    PARTS = 4,         /* of a coarse bin */
     AGREEING_MIN = 4,  /* fewer blocks agree by chance */
     NOISE_BINS = 16,   /* give the roughness to a third */
 };
@@ -18,8 +19,21 @@ static const double PULSE_PHOTONS_MIN = 25, PULSE_SIGMAS = 5; /* less may be the
 
 /* A stretch apart from the pulse is kept if it is this far above the floor. Detectors add faint
  * light after a pulse, and hardly ever before it. */
-static const double TAIL_SIGMAS = 2.5, LEAD_SIGMAS = 3.5;
+static const double TAIL_SIGMAS = 1.5, LEAD_SIGMAS = 3.5;
 
+/* An empty bin is not known to be empty: this many counts of variance, over its distance from the
+ * peak, stand for what was too rare to be seen. */
+static const double UNSEEN_COUNTS = 2;
+/* Another laser's pulse has this share of the strongest's photons, and is this share of the period
+ * away. A detector's echo is weaker or nearer. */
+static const double LASER_SHARE = 0.1, LASER_DISTANCE = 1.0 / 8;
+/* A dye falls over this many widths of its rise, and at a rate that is steady within this factor.
+ */
+static const double DYE_WIDTHS = 2.5, DYE_STEADINESS = 1.35;
+
+/* A pulse that rises within this many bins is drawn between them, or its steps would show. */
+static const double COARSE_WIDTH = 2.5;
+static const double BEND_MAX = 2.5; /* of a Gaussian's log, 0.63 bins wide; more is an edge */
 /* A cell spans at most this share of its distance from the peak, and of the whole mass. */
 static const double CELL_REACH = 1.0 / 16, CELL_MASS = 1.0 / 256;
 
@@ -30,6 +44,17 @@ struct pulse {
     double origin;
     size_t peak;
 };
+
+/* Per bin of the curve. */
+struct background {
+    double counts, variance;
+};
+
+/* Before this, no light of the pulse has come. */
+static double lead_of(const struct onset *onset)
+{
+    return onset->time - 10 * onset->width;
+}
 
 /* The factor that turns a curve back into counts. If it has been scaled, its roughness from bin to
  * bin still tells the size of one count, as the variance of counts is their mean. */
@@ -94,16 +119,16 @@ static double flat_floor(const struct running_sums *sums, struct range range)
 
 /* A faint tail may last to the end of the curve, and then the stretch before the pulse is lower.
  * Any doubt goes to the tail: what is taken from it comes back as a slow component of the decay. */
-static double background_of(const struct running_sums *sums, struct range range,
-                            const struct onset *onset)
+static struct background background_of(const struct running_sums *sums, struct range range,
+                                       const struct onset *onset)
 {
+    double length = (double)(range.end - range.first);
     double floor_counts = flat_floor(sums, range);
-    double bins =
-        floor(fmin(onset->time - 10 * onset->width, (double)range.end)) - (double)range.first;
-    if (bins < (double)(range.end - range.first) / 8)
-        return floor_counts;
+    double bins = floor(fmin(lead_of(onset), (double)range.end)) - (double)range.first;
+    if (bins < length / 8)
+        return (struct background){floor_counts, floor_counts / (length / 8)};
     double before = sums->counts[range.first + (size_t)bins] - sums->counts[range.first];
-    return fmin(before / bins, floor_counts);
+    return (struct background){fmin(before / bins, floor_counts), floor_counts / bins};
 }
 
 /* One period of the curve, which a longer one would repeat. */
@@ -152,28 +177,6 @@ static void undo_binning(struct pulse *pulse)
     }
 }
 
-static double full_width(const struct irf_cell *cells, size_t count)
-{
-    size_t peak = 0;
-    for (size_t i = 0; i < count; i++)
-        peak = cells[i].density > cells[peak].density ? i : peak;
-    double half = cells[peak].density / 2;
-    double sides[2];
-    for (int side = 0; side < 2; side++) {
-        size_t inner = peak;
-        size_t outer = peak;
-        while (cells[outer].density > half && (side ? outer + 1 < count : outer > 0)) {
-            inner = outer;
-            outer = side ? outer + 1 : outer - 1;
-        }
-        double width = cells[inner + 1].start - cells[inner].start;
-        double drop = cells[inner].density - cells[outer].density;
-        double part = drop > 0 ? fmin((cells[inner].density - half) / drop, 1) : 0.5;
-        sides[side] = cells[inner].start + width * (0.5 + (side ? part : -part));
-    }
-    return sides[1] - sides[0];
-}
-
 static void make_cells(struct measured_irf *irf, const struct pulse *pulse, double total,
                        double least_width, double ratio)
 {
@@ -184,7 +187,7 @@ static void make_cells(struct measured_irf *irf, const struct pulse *pulse, doub
     while (pulse->counts[end - 1] <= 0)
         end--;
 
-    struct irf_cell *cells = allocate(end - first + 1, sizeof *cells);
+    struct irf_cell *cells = irf->cells = allocate(end - first + 1, sizeof *cells);
     size_t count = 0;
     double before = 0;
     for (size_t from = first, to = first; from < end; from = to) {
@@ -198,75 +201,223 @@ static void make_cells(struct measured_irf *irf, const struct pulse *pulse, doub
         before += sum / total;
     }
     cells[count++] = (struct irf_cell){(pulse->origin + (double)end) * ratio, 0, before};
-    irf->cells = duplicate(cells, count, sizeof *cells);
     irf->cell_count = count;
-    irf->fwhm = full_width(cells, count);
-    free(cells);
 }
 
-void measured_irf_prepare(struct measured_irf *irf, const struct irf_curve *curve,
-                          double background_counts, double bin_ns, double period_ns, bool exact)
+/* Shares each bin out along a parabola through the logarithms, which is exact for a Gaussian. */
+static struct pulse refined(const struct pulse *pulse)
 {
-    measured_irf_free(irf);
-    irf->bin_ns = bin_ns;
-    irf->period_ns = period_ns;
-    double *counts = irf->mass = allocate(curve->bins + 1, sizeof(double));
-    double scale = count_scale(curve);
-    for (size_t k = 0; k < curve->bins; k++)
-        counts[k] = fmax(curve->counts[k], 0) * scale;
-
-    struct buffer storage = {0};
-    struct running_sums sums = running_sums_of(counts, NULL, curve->bins, &storage);
-    if (!(sums.counts[curve->bins] > 0)) {
-        buffer_free(&storage);
-        return;
+    struct pulse fine = {allocate(PARTS * pulse->bins, sizeof(double)), PARTS * pulse->bins,
+                         PARTS * pulse->origin, PARTS * pulse->peak};
+    const double *counts = pulse->counts;
+    for (size_t k = 0; k < pulse->bins; k++) {
+        if (counts[k] <= 0)
+            continue;
+        double before = log((counts[k] + 1) / (k > 0 ? counts[k - 1] + 1 : 1));
+        double after = log((k + 1 < pulse->bins ? counts[k + 1] + 1 : 1) / (counts[k] + 1));
+        double bend = fmin(fmax(after - before, -BEND_MAX), BEND_MAX);
+        double slope = fabs(before) < fabs(after) ? before + bend / 2 : after - bend / 2;
+        double *parts = fine.counts + PARTS * k;
+        double sum = 0;
+        for (int part = 0; part < PARTS; part++) {
+            double x = (part + 0.5) / PARTS - 0.5;
+            sum += parts[part] = exp(x * (slope + x * bend / 2));
+        }
+        for (int part = 0; part < PARTS; part++)
+            parts[part] *= counts[k] / sum;
     }
-    struct range range = {0, curve->bins};
-    if (!exact)
-        range = trusted_range(&sums, range);
-    struct onset onset = onset_find(&sums, range, false);
-    double background = background_counts * scale;
-    if (isnan(background))
-        background = exact ? 0 : background_of(&sums, range, &onset);
-    /* What looked like the converter's end may be the pulse's own, or its wrap to the next period.
-     */
-    if (background == 0 || (counts[0] > 0 && counts[curve->bins - 1] > 0))
-        range = (struct range){0, curve->bins};
-    range = one_period(range, onset.time, period_ns / curve->bin_ns);
-    buffer_free(&storage);
+    return fine;
+}
 
-    for (size_t k = 0; k < curve->bins; k++)
-        counts[k] = k >= range.first && k < range.end ? counts[k] : 0;
-    struct pulse pulse = {counts + range.first, range.end - range.first, (double)range.first, 0};
-    for (size_t k = 0; k < pulse.bins; k++)
+static double quantile(const struct measured_irf *irf, double share)
+{
+    const struct irf_cell *cell = irf->cells;
+    while (cell[1].before < share)
+        cell++;
+    return cell->start + (share - cell->before) / cell->density;
+}
+
+static double fall_tau_of(const struct measured_irf *irf, double rise_width)
+{
+    double early = (quantile(irf, 0.7) - irf->median) / log(0.5 / 0.3);
+    double late = (quantile(irf, 0.9) - quantile(irf, 0.7)) / log(0.3 / 0.1);
+    bool steady = late < DYE_STEADINESS * early && early < DYE_STEADINESS * late;
+    return steady && early > DYE_WIDTHS * rise_width ? (early + late) / 2 : 0;
+}
+
+static void sum_variance(struct measured_irf *irf, const struct pulse *pulse, size_t bins,
+                         double lead, double background, double total)
+{
+    double *until = irf->variance_until = allocate(bins + 1, sizeof *until);
+    for (size_t k = 0; k < bins; k++) {
+        double index = (double)k - pulse->origin;
+        double counts =
+            index >= 0 && index < (double)pulse->bins ? pulse->counts[(size_t)index] : NAN;
+        double variance =
+            counts + background + UNSEEN_COUNTS / (1 + fabs(index - (double)pulse->peak));
+        bool lit = counts > 0 || (counts == 0 && (double)k >= lead);
+        until[k + 1] = until[k] + (lit ? variance / (total * total) : 0);
+    }
+}
+
+/* What all pulses of one curve share. */
+struct source {
+    const struct irf_curve *curve;
+    const double *counts;
+    struct background background;
+    double ratio, reference_tau_ns;
+    bool exact;
+};
+
+/* False if nothing in the range stands above the background. */
+static bool prepare_pulse(struct measured_irf *irf, const struct source *source, struct range range,
+                          const struct onset *onset)
+{
+    size_t bins = source->curve->bins;
+    double background = source->background.counts;
+    irf->mass = allocate(bins + 1, sizeof(double));
+    struct pulse pulse = {irf->mass + range.first, range.end - range.first, (double)range.first, 0};
+    for (size_t k = 0; k < pulse.bins; k++) {
+        pulse.counts[k] = source->counts[range.first + k];
         pulse.peak = pulse.counts[k] > pulse.counts[pulse.peak] ? k : pulse.peak;
+    }
     if (background > 0) {
         remove_background(&pulse, background, 1);
         remove_background(&pulse, background, -1);
     }
-    if (!exact)
-        undo_binning(&pulse);
-
     double total = 0;
     for (size_t k = 0; k < pulse.bins; k++)
         total += pulse.counts[k];
     if (!(total > PULSE_PHOTONS_MIN + PULSE_SIGMAS * sqrt(background * (double)pulse.bins)))
-        return;
-    double ratio = curve->bin_ns / bin_ns;
-    make_cells(irf, &pulse, total, onset.width / 4, ratio);
-    irf->onset = onset.time * ratio;
+        return false;
+
+    double ratio = irf->ratio = source->ratio;
+    if (!source->exact && onset->width < COARSE_WIDTH) {
+        struct pulse fine = refined(&pulse);
+        undo_binning(&fine);
+        make_cells(irf, &fine, total, PARTS * onset->width / 4, ratio / PARTS);
+        free(fine.counts);
+    }
+    if (!source->exact)
+        undo_binning(&pulse);
+    if (!irf->cells)
+        make_cells(irf, &pulse, total, onset->width / 4, ratio);
+    sum_variance(irf, &pulse, bins, lead_of(onset), background, total);
+    irf->floor_variance = source->background.variance / pow(total * ratio, 2);
+    irf->first = pulse.origin * ratio;
+    irf->lead = lead_of(onset) * ratio;
+    irf->onset = onset->time * ratio;
+    irf->median = quantile(irf, 0.5);
+    irf->fall_tau = fall_tau_of(irf, onset->width * ratio);
     for (size_t k = 0; k < pulse.bins; k++)
         pulse.counts[k] /= total;
     irf->response = (struct response){.model = IRF_MEASURED,
-                                      .mass = counts,
-                                      .bins = curve->bins,
-                                      .bin_ns = curve->bin_ns,
-                                      .photons = total};
+                                      .mass = irf->mass,
+                                      .bins = bins,
+                                      .bin_ns = source->curve->bin_ns,
+                                      .photons = total,
+                                      .reference_tau_ns = source->reference_tau_ns};
+    irf->fwhm = response_fwhm_ns(&irf->response) / source->curve->bin_ns * ratio;
+    return true;
 }
 
-void measured_irf_free(struct measured_irf *irf)
+/* Of the rises in the range, those that are lasers of their own. */
+static size_t find_lasers(const struct running_sums *sums, struct range range,
+                          const struct onset *strongest, struct onset onsets[ONSETS_MAX])
+{
+    double distance = LASER_DISTANCE * (double)(range.end - range.first);
+    size_t found = onsets_find(sums, range, false, strongest, onsets);
+    size_t count = 0;
+    for (size_t i = 0; i < found; i++) {
+        double apart = fabs(onsets[i].time - strongest->time);
+        if (apart == 0 || (onsets[i].score > LASER_SHARE * strongest->score && apart > distance &&
+                           (count == 0 || onsets[i].time > onsets[count - 1].time + distance)))
+            onsets[count++] = onsets[i];
+    }
+    if (count <= LASERS_MAX)
+        return count;
+    onsets[0] = *strongest;
+    return 1;
+}
+
+static void free_pulse(struct measured_irf *irf)
 {
     free(irf->cells);
     free(irf->mass);
+    free(irf->variance_until);
     *irf = (struct measured_irf){0};
+}
+
+static void prepare_pulses(struct measured_irfs *irfs, struct source *source,
+                           const struct running_sums *sums, double given_background)
+{
+    const struct irf_curve *curve = source->curve;
+    struct range whole = {0, curve->bins};
+    struct range range = source->exact ? whole : trusted_range(sums, whole);
+    struct onset strongest = onset_find(sums, range, false);
+    if (!isnan(given_background))
+        source->background.counts = given_background;
+    else if (!source->exact)
+        source->background = background_of(sums, range, &strongest);
+    /* What looked like the converter's end may be the pulse's own, or its wrap to the next period.
+     */
+    if (source->background.counts == 0 ||
+        (source->counts[0] > 0 && source->counts[whole.end - 1] > 0))
+        range = whole;
+    range = one_period(range, strongest.time, irfs->period_ns / curve->bin_ns);
+
+    struct onset onsets[ONSETS_MAX] = {strongest};
+    size_t count = source->exact ? 1 : find_lasers(sums, range, &strongest, onsets);
+    for (size_t i = 0, first = range.first; i < count; i++) {
+        double end = i + 1 < count ? fmax(onset_foot(&onsets[i + 1]), (double)first) : INFINITY;
+        struct range own = {first, (size_t)fmin(end, (double)range.end)};
+        if (prepare_pulse(&irfs->pulses[irfs->count], source, own, &onsets[i]))
+            irfs->count++;
+        else
+            free_pulse(&irfs->pulses[irfs->count]);
+        first = own.end;
+    }
+}
+
+void measured_irfs_prepare(struct measured_irfs *irfs, const struct irf_curve *curve,
+                           const struct irf_config *config, double bin_ns, double period_ns,
+                           bool exact)
+{
+    measured_irfs_free(irfs);
+    irfs->bin_ns = bin_ns;
+    irfs->period_ns = period_ns;
+    double scale = count_scale(curve);
+    double *counts = allocate(curve->bins + 1, sizeof *counts);
+    for (size_t k = 0; k < curve->bins; k++)
+        counts[k] = (curve->counts[k] > 0 ? curve->counts[k] : 0) * scale;
+    struct buffer storage = {0};
+    struct running_sums sums = running_sums_of(counts, NULL, curve->bins, &storage);
+    struct source source = {.curve = curve,
+                            .counts = counts,
+                            .ratio = curve->bin_ns / bin_ns,
+                            .reference_tau_ns = fmax(config->reference_tau_ns, 0),
+                            .exact = exact};
+    if (sums.counts[curve->bins] > 0)
+        prepare_pulses(irfs, &source, &sums, config->background_counts * scale);
+    buffer_free(&storage);
+    free(counts);
+}
+
+void measured_irfs_free(struct measured_irfs *irfs)
+{
+    for (size_t i = 0; i < LASERS_MAX; i++)
+        free_pulse(&irfs->pulses[i]);
+    *irfs = (struct measured_irfs){0};
+}
+
+double measured_irf_variance(const struct measured_irf *irf, double from, double width,
+                             double period)
+{
+    const double *until = irf->variance_until;
+    size_t bins = irf->response.bins;
+    if (period > 0)
+        from -= period * floor((from + width - irf->first) / period);
+    double variance = sum_until(until, bins, (from + width) / irf->ratio) -
+                      sum_until(until, bins, from / irf->ratio);
+    return variance > 0 ? variance : 0;
 }

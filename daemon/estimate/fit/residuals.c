@@ -6,7 +6,7 @@
 static const double LEAST_EXPECTED_COUNTS = 5; /* for Pearson's statistic to hold */
 static const double LEAST_LIVE_PULSES = 10;    /* with fewer, the model says more than the counts */
 
-struct goodness residuals_goodness(const struct fitted_bins *fitted, size_t parameters)
+double residuals_chi2(const struct fitted_bins *fitted, size_t parameters)
 {
     const struct observation *seen = fitted->observation;
     double sum = 0;
@@ -24,7 +24,7 @@ struct goodness residuals_goodness(const struct fitted_bins *fitted, size_t para
     }
     sum += (counts - expected) * (counts - expected) / LEAST_EXPECTED_COUNTS;
     double freedom = cells + expected / LEAST_EXPECTED_COUNTS - (double)parameters;
-    return (struct goodness){freedom >= 1 ? sum / freedom : NAN, freedom};
+    return freedom >= 1 ? sum / freedom : NAN;
 }
 
 void residuals_phasor(const struct fitted_bins *fitted, double decay_light, struct result *result)
@@ -40,7 +40,7 @@ void residuals_phasor(const struct fitted_bins *fitted, double decay_light, stru
     double residual = 0;
     for (size_t k = fitted->range.first; k < fitted->range.end; k++) {
         double exposure = seen->exposure[k];
-        if (exposure >= LEAST_LIVE_PULSES || seen->pileup == PILEUP_NONE) {
+        if (exposure >= LEAST_LIVE_PULSES || (exposure > 0 && seen->pileup == PILEUP_NONE)) {
             double excess = seen->counts[k] / exposure - fitted->light[k];
             moment += excess * phase;
             residual += excess;
@@ -60,13 +60,13 @@ void residuals_phasor(const struct fitted_bins *fitted, double decay_light, stru
     result->phasor.frequency_mhz = 1e3 / period_ns;
 }
 
-/* The IRF on the curves' points, repeated on the period and scaled to `height`. */
-static void draw_irf(const struct observation *seen, const struct decay_curves *curves,
-                     double height, double *irf, double *scratch)
+/* Adds an IRF on the curves' points, repeated on the period. */
+static void draw_irf(const struct observation *seen, const struct response *response,
+                     const struct decay_curves *curves, double *irf, double *scratch)
 {
     double from_ns;
     double to_ns;
-    response_support(&seen->response, &from_ns, &to_ns);
+    response_support(response, &from_ns, &to_ns);
     double start_ns = curves->t0_ns - curves->dt_ns / 2;
     double first = 0;
     double last = 0;
@@ -75,19 +75,21 @@ static void draw_irf(const struct observation *seen, const struct decay_curves *
         last = floor((end_ns - from_ns) / seen->period_ns);
         first = fmax(ceil((start_ns - to_ns) / seen->period_ns), last - 64);
     }
-    for (size_t i = 0; i < curves->points; i++)
-        irf[i] = 0;
     for (int back = 0; back <= last - first; back++) {
-        response_masses(&seen->response, start_ns - (last - back) * seen->period_ns, curves->dt_ns,
+        response_masses(response, start_ns - (last - back) * seen->period_ns, curves->dt_ns,
                         curves->points, scratch);
         for (size_t i = 0; i < curves->points; i++)
             irf[i] += fmax(scratch[i], 0);
     }
+}
+
+static void scale_to(double height, double *values, size_t count)
+{
     double highest = 0;
-    for (size_t i = 0; i < curves->points; i++)
-        highest = fmax(highest, irf[i]);
-    for (size_t i = 0; i < curves->points && highest > 0; i++)
-        irf[i] *= height / highest;
+    for (size_t i = 0; i < count; i++)
+        highest = fmax(highest, values[i]);
+    for (size_t i = 0; i < count && highest > 0; i++)
+        values[i] *= height / highest;
 }
 
 /* The table without the empty bins that follow the last photon and the range fitted. */
@@ -99,8 +101,9 @@ static size_t bins_to_show(const struct fitted_bins *fitted)
     return bins;
 }
 
-struct decay_curves residuals_curves(const struct fitted_bins *fitted, size_t most_points,
-                                     struct buffer *storage)
+struct decay_curves residuals_curves(const struct fitted_bins *fitted,
+                                     const struct response *responses, size_t response_count,
+                                     size_t most_points, struct buffer *storage)
 {
     const struct observation *seen = fitted->observation;
     size_t bins = bins_to_show(fitted);
@@ -118,7 +121,7 @@ struct decay_curves residuals_curves(const struct fitted_bins *fitted, size_t mo
 
     double highest = 0;
     for (size_t i = 0; i < points; i++) {
-        counts[i] = 0;
+        counts[i] = irf[i] = 0;
         for (size_t k = i * width; k < (i + 1) * width; k++)
             counts[i] += seen->counts[k];
         highest = fmax(highest, counts[i]);
@@ -126,7 +129,9 @@ struct decay_curves residuals_curves(const struct fitted_bins *fitted, size_t mo
     if (!fitted->light)
         return curves;
 
-    draw_irf(seen, &curves, highest, irf, fit);
+    for (size_t i = 0; i < response_count; i++)
+        draw_irf(seen, &responses[i], &curves, irf, fit);
+    scale_to(highest, irf, points);
     for (size_t i = 0; i < points; i++) {
         size_t end = (i + 1) * width;
         fit[i] = residuals[i] = NAN;

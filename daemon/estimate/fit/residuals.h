@@ -11,18 +11,15 @@ struct fitted_bins {
     const double *light; /* the model's, for the bins of `range`; NULL without a fit */
 };
 
-struct goodness {
-    double chi2_reduced; /* NAN if the photons are too few */
-    double freedom;
-};
-
-/* Pearson's, with neighbouring bins joined until they expect a few counts. */
-struct goodness residuals_goodness(const struct fitted_bins *fitted, size_t parameters);
+/* Pearson's, reduced, with neighbouring bins joined until they expect a few counts. NAN if the
+ * photons are too few. */
+double residuals_chi2(const struct fitted_bins *fitted, size_t parameters);
 
 /* The phasor of the model plus that of its residuals, so it follows the data where there are any
  * and is free of background, IRF and pile-up. `decay_light` is that of the components. */
 void residuals_phasor(const struct fitted_bins *fitted, double decay_light, struct result *result);
 
 /* The arrays of the result live in `storage`. */
-struct decay_curves residuals_curves(const struct fitted_bins *fitted, size_t most_points,
-                                     struct buffer *storage);
+struct decay_curves residuals_curves(const struct fitted_bins *fitted,
+                                     const struct response *responses, size_t response_count,
+                                     size_t most_points, struct buffer *storage);

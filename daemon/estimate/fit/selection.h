@@ -1,31 +1,23 @@
-/* Starting values from the data, and the number of exponentials. */
+/* Which terms the model has. Each has a price in deviance, and one change at a time is made for as
+ * long as one pays. */
 #pragma once
 
-#include "daemon/estimate/fit/likelihood.h"
+#include "daemon/estimate/fit/terms.h"
 
-/* In bins. */
-struct selection_rules {
-    size_t components; /* 0: as many as the data need */
-    size_t fixed_count;
-    double fixed_taus[COMPONENTS_MAX];
-    double background_fraction; /* NAN: fitted */
-    double irf_photons;         /* of a measured IRF; 0: it has no counting noise */
+/* What the models that were passed over, but are not ruled out, leave open of a laser's mean. */
+struct rivals {
+    double error;         /* the least error that allows for them, as a share of the mean */
+    enum change cause;    /* of that */
+    bool lacks_component; /* one more would fit clearly better, but could not be pinned down */
 };
 
-/* `fit->model` brings the IRF's parameters with their bounds. */
-void selection_fit(struct fit_problem *problem, const struct selection_rules *rules,
-                   struct fit *fit);
+/* `fit->model` brings the IRF's parameters with their bounds. Like the next, it leaves the problem
+ * evaluated at the result. */
+void selection_fit(struct fit_problem *problem, const struct rules *rules, struct fit *fit,
+                   struct rivals rivals[LASERS_MAX]);
 
-/* Fits the components of an earlier result to new counts. */
-void selection_refit(struct fit_problem *problem, const struct selection_rules *rules,
-                     struct fit *fit);
+/* Fits the terms of an earlier result to new counts. */
+void selection_refit(struct fit_problem *problem, const struct rules *rules, struct fit *fit);
 
-/* Whether the fit has converged on a mean lifetime that the data pin down. */
-bool fit_is_sound(const struct fit *fit);
-
-/* Whether the counts differ from a flat line by no more than chance and a converter's ripple. */
-bool groups_are_flat(const struct groups *groups);
-/* Whether the fit beats a flat line beyond chance, and explains most of what is not flat. */
-bool fit_shows_decay(const struct groups *groups, const struct fit *fit);
-
-double mean_tau_error(const struct fit *fit);
+/* Whether the fit has converged on a mean lifetime of that laser that the data pin down. */
+bool fit_is_sound(const struct fit *fit, size_t laser);

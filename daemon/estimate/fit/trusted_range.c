@@ -1,21 +1,23 @@
 #include "daemon/estimate/fit/trusted_range.h"
 
-#include "daemon/estimate/stretch.h"
-
 enum {
-    BLOCKS = 200,      /* the ends are examined in steps of this part of the range */
-    FLAT_BLOCKS = 16,  /* a level that holds for this many is no flank of a pulse */
-    MARGIN_BLOCKS = 4, /* a converter is uneven this far from its dead range */
-    SLOPE_BLOCKS = 10, /* the longest slope into a dead range that real converters show */
-    LIT_BINS_MIN = 16, /* fewer have no ends to tell from their middle */
-    ROUGH_COUNTS = 8,  /* give a level to a third */
-    FIRM_COUNTS = 50,  /* give it to a seventh */
-    GAP_COUNTS = 15,   /* a gap in place of this many is chance once in some thousand runs */
+    BLOCKS = 200,          /* the ends are examined in steps of this part of the range */
+    FLAT_BLOCKS = 16,      /* a level that holds for this many is no flank of a pulse */
+    MARGIN_BLOCKS = 4,     /* a converter is uneven this far from its dead range */
+    SLOPE_BLOCKS = 10,     /* the longest slope into a dead range that real converters show */
+    STRAY_BINS_MAX = 4,    /* more are a background */
+    STRAY_COUNTS_MAX = 11, /* more in one bin are a spike */
+    LIT_BINS_MIN = 16,     /* fewer have no ends to tell from their middle */
+    ROUGH_COUNTS = 8,      /* give a level to a third */
+    FIRM_COUNTS = 50,      /* give it to a seventh */
+    GAP_COUNTS = 15,       /* a gap in place of this many is chance once in some thousand runs */
 };
 
 static const double STRAY_SHARE = 0.05; /* of the level beside it, may leak into a dead range */
 static const double FLAT_FACTOR = 1.5;  /* ripple and a slow decay stay within it */
 static const double SLOPE_SHARE = 0.1;  /* a block that is off by less may be ripple */
+/* Another laser's pulse has this share of the highest, and stands this far above both its sides. */
+static const double PULSE_SHARE = 0.02, PULSE_FACTOR = 3;
 /* In a decay, the last few photons spread over about a lifetime, as do the middle half of all, and
  * the seven times as many before them over two. At a converter's end they are far closer. */
 static const double LAST_PHOTONS = 10, LAST_TO_BULK_MIN = 0.3;
@@ -39,6 +41,14 @@ struct running_sums running_sums_of(const double *counts, const double *exposure
         exposure_sums[k + 1] = exposure_sums[k] + (exposure ? exposure[k] : 1);
     }
     return (struct running_sums){bins, count_sums, exposure_sums};
+}
+
+struct stretch sums_between(const struct running_sums *sums, double from, double to)
+{
+    size_t bins = sums->bins;
+    return (struct stretch){sum_until(sums->counts, bins, to) - sum_until(sums->counts, bins, from),
+                            sum_until(sums->exposure, bins, to) -
+                                sum_until(sums->exposure, bins, from)};
 }
 
 static size_t length_of(struct range range)
@@ -78,15 +88,32 @@ static size_t depth_holding(const struct side *side, double counts)
     return high;
 }
 
-/* By the share of the counts that lies within a block: a noisy level cannot win. */
+/* The first pulse from this end. By the counts within a block: a noisy level cannot win. */
 static size_t peak_depth(const struct side *side, size_t block)
 {
-    size_t peak = 0;
+    size_t highest = 0;
     for (size_t depth = block; depth < length_of(side->range); depth += block) {
-        if (stretch(side, depth, block).counts > stretch(side, peak, block).counts)
-            peak = depth;
+        if (stretch(side, depth, block).counts > stretch(side, highest, block).counts)
+            highest = depth;
     }
-    return peak;
+    double least = fmax(PULSE_SHARE * stretch(side, highest, block).counts, FIRM_COUNTS);
+    size_t peak = 0;
+    double top = 0;
+    double base = INFINITY;
+    for (size_t depth = 0; depth < highest; depth += block) {
+        double counts = stretch(side, depth, block).counts;
+        /* Unlike what the pulse before has left, a pulse in the first block is soon over. */
+        if (top > least &&
+            top > PULSE_FACTOR *
+                      fmax(peak == 0 && depth <= FLAT_BLOCKS / 2 * block ? 0 : base, counts))
+            return peak;
+        if (counts > top) {
+            base = depth > 0 ? fmin(base, top) : base;
+            top = counts;
+            peak = depth;
+        }
+    }
+    return highest;
 }
 
 /* Whether the last photons thin out as a decay does, rather than stop at the converter's end. */
@@ -191,4 +218,23 @@ struct range trusted_range(const struct running_sums *sums, struct range within)
             peak_depth(&head, block) > MARGIN_BLOCKS * block ? lit.first : lit.first - 1;
     }
     return trusted;
+}
+
+size_t end_before_strays(const struct running_sums *sums)
+{
+    struct side tail = {sums, {0, sums->bins}, true};
+    tail.range.end -= depth_holding(&tail, 0) - 1;
+    size_t end = tail.range.end;
+    double least = sums->counts[sums->bins] / 2;
+    for (int strays = 0; strays < STRAY_BINS_MAX && sums->counts[tail.range.end - 1] > least;
+         strays++) {
+        if (stretch(&tail, 0, 1).counts > STRAY_COUNTS_MAX)
+            break;
+        tail.range.end--;
+        size_t gap = depth_holding(&tail, 0) - 1;
+        tail.range.end -= gap;
+        if (is_unlikely_gap(&tail, gap))
+            end = tail.range.end;
+    }
+    return end;
 }
