@@ -90,6 +90,9 @@ static const struct option_spec *choice_for(const struct option_spec *number)
 static void every_end_is_refused_or_survived(void **state)
 {
     (void)state;
+#if !defined(__SANITIZE_ADDRESS__) && !defined(__SANITIZE_THREAD__)
+    assert_int_equal(setrlimit(RLIMIT_DATA, &(struct rlimit){256 << 20, 256 << 20}), 0);
+#endif
     struct bench *bench = bench_create();
     shine(bench, 2000, 2, 2);
     struct notice error;
@@ -108,12 +111,6 @@ static void every_end_is_refused_or_survived(void **state)
     }
     assert_true(accepted > 150);
     bench_destroy(bench);
-
-#if !defined(__SANITIZE_ADDRESS__)
-    struct rusage usage;
-    getrusage(RUSAGE_SELF, &usage);
-    assert_in_range(usage.ru_maxrss / 1024, 0, 256);
-#endif
 }
 
 int main(void)
