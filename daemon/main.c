@@ -1,6 +1,6 @@
 /* tcspcd: photon time tags in, lifetimes out. */
-#include "daemon/analysis/irf_set.h"
 #include "daemon/log.h"
+#include "daemon/pipeline/irf_file.h"
 #include "daemon/service.h"
 #include "daemon/settings/command_line.h"
 #include "daemon/settings/reference.h"
@@ -33,29 +33,22 @@ static void list_devices(const struct settings *settings)
             driver->list_devices(&settings->source, stdout);
 }
 
-static bool check_irf(const struct settings *settings, struct notice *error)
-{
-    struct irf_set irfs = {0};
-    struct notices unused = {0};
-    bool loaded = irf_set_load(&irfs, settings, &unused, error);
-    irf_set_free(&irfs);
-    return loaded;
-}
-
 static enum exit_status act(enum action action, const struct settings_origin *origin)
 {
-    static struct settings settings;
+    static struct setup_change initial = {.has_irfs = true};
     static struct access access;
     struct notice error;
-    if (!service_load(origin, &settings, &access, &error) ||
-        (action == ACTION_CHECK && !check_irf(&settings, &error))) {
+    bool loaded = load_settings(origin, &initial.settings, &access, &error);
+    if (!loaded ||
+        ((action == ACTION_SERVE || action == ACTION_CHECK) &&
+         !irf_file_load(&initial.irfs, &initial.settings, false, &initial.irf_warnings, &error))) {
         log_line(LOG_ERR, "%s", error.text);
-        return EXIT_USAGE;
+        return loaded && action == ACTION_SERVE ? EXIT_FAILED : EXIT_USAGE;
     }
     if (action == ACTION_SERVE)
-        return service_run(origin, &settings, &access);
+        return service_run(origin, &initial, &access);
     if (action == ACTION_LIST_DEVICES)
-        list_devices(&settings);
+        list_devices(&initial.settings);
     else if (action == ACTION_PRINT_SETTINGS)
         settings_print_reference(stdout);
     else

@@ -1,7 +1,5 @@
 #include "daemon/supervisor.h"
 
-#include <inttypes.h>
-#include <stdio.h>
 #include <systemd/sd-daemon.h>
 
 #include "common/clock.h"
@@ -21,26 +19,19 @@ void supervisor_stopping(void)
     sd_notify(0, "STOPPING=1");
 }
 
-void supervisor_describe(struct run *run, char *line, size_t size)
+void supervisor_status(const json_t *status)
 {
-    const struct totals *totals = &ingest_ledger(run->ingest)->totals;
-    snprintf(line, size, "%s, run %" PRIu64 ", %" PRIu64 " photons, %" PRIu64 " records lost%s",
-             run_state_name(run), run->number, totals->photons, totals->lost_records,
-             run->recorder ? ", recording" : "");
+    const char *state = "";
+    json_int_t run = 0, photons = 0, lost_records = 0;
+    json_unpack((json_t *)status, "{sssIsIsI}", "state", &state, "run", &run, "photons", &photons,
+                "lost_records", &lost_records);
+    sd_notifyf(0, "STATUS=%s, run %lld, %lld photons, %lld records lost%s", state, run, photons,
+               lost_records,
+               json_is_null(json_object_get(status, "recording")) ? "" : ", recording");
 }
 
-void supervisor_status(const char *line)
+void supervisor_feed_watchdog(void)
 {
-    sd_notifyf(0, "STATUS=%s", line);
-}
-
-void supervisor_watchdog(struct run *run)
-{
-    for (enum stage stage = 0; stage < STAGES; stage++)
-        if (!run->progressed[stage])
-            return;
-    for (enum stage stage = 0; stage < STAGES; stage++)
-        run->progressed[stage] = false;
     if (sd_watchdog_enabled(0, NULL) > 0)
         sd_notify(0, "WATCHDOG=1");
 }

@@ -15,7 +15,8 @@ ROOT = Path(__file__).resolve().parent.parent
 BUILD = Path(os.environ.get("TCSPCD_BUILD", ROOT / "build"))
 SANITIZE = os.environ.get("TCSPCD_SANITIZE", "")
 DATA = ROOT.parent / "shared" / "data"
-PATIENCE_S = 120  # Only ends a test that hangs; nothing asserts on speed.
+# Only ends a test that hangs; nothing asserts on speed.
+PATIENCE_S = int(os.environ.get("TCSPCD_PATIENCE_S", 120))
 os.environ.setdefault("TSAN_OPTIONS", f"suppressions={ROOT}/tests/tsan-suppressions.txt")
 
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the real recordings are absent")

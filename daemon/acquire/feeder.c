@@ -32,9 +32,15 @@ struct block *feeder_begin(struct feeder *feeder, bool can_wait)
     return feeder->slot ? &feeder->slot->block : NULL;
 }
 
+struct flow feeder_flow(const struct feeder *feeder)
+{
+    uint64_t run = feeder->run; /* first, as it changes last */
+    return (struct flow){run, feeder->delivered_records, feeder->dropped_records};
+}
+
 static void queue(struct feeder *feeder, struct slot *slot)
 {
-    slot->run = feeder->run;
+    slot->flow = feeder_flow(feeder);
     slot->after_break = feeder->clock_break;
     slot->block.after_gap |= feeder->gap;
     slot->block.lost_records += feeder->lost_records;
@@ -48,18 +54,21 @@ void feeder_commit(struct feeder *feeder, uint64_t run)
     const struct block *block = &feeder->slot->block;
     if (run != feeder->run) {
         /* What an earlier run lost is not this run's to report. */
-        feeder->delivered_records -= feeder->lost_records;
+        feeder->delivered_records = 0;
+        feeder->dropped_records = 0;
         feeder->lost_records = 0;
         feeder->gap = false;
         feeder->run = run;
     }
-    feeder->delivered_records += block_records(block);
+    uint64_t records = block->count + (uint64_t)block->extra_records + block->lost_records;
+    feeder->delivered_records += records;
     bool has_content = block->count > 0 || block->extra_records != 0 || block->after_gap;
     if (feeder->slot != &feeder->overrun) {
         if (has_content || feeder->gap)
             queue(feeder, feeder->slot);
     } else if (has_content) {
-        feeder->lost_records += block_records(block);
+        feeder->lost_records += records;
+        feeder->dropped_records += records;
         feeder->gap = true;
     }
 }

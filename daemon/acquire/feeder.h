@@ -10,10 +10,9 @@ struct feeder {
     struct slot *slot; /* the one handed out */
     struct slot overrun;
     /* Owed to the next block that gets through. */
-    uint64_t run, lost_records;
+    uint64_t lost_records;
     bool gap, clock_break;
-    /* Every record that a driver produced or reported lost. */
-    _Atomic uint64_t delivered_records;
+    _Atomic uint64_t run, delivered_records, dropped_records;
 };
 
 void feeder_init(struct feeder *feeder, struct ring *ring);
@@ -29,7 +28,5 @@ void feeder_break(struct feeder *feeder, bool data_lost);
 /* Passes on any loss still owed; true once the consumer has taken everything. */
 bool feeder_flush(struct feeder *feeder, double timeout_s);
 
-static inline uint64_t block_records(const struct block *block)
-{
-    return block->count + (uint64_t)block->extra_records + block->lost_records;
-}
+/* From any thread. */
+struct flow feeder_flow(const struct feeder *feeder);

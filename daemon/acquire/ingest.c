@@ -55,7 +55,7 @@ static bool settling_is_slow(const struct ingest *ingest)
     return ingest->counter.bins && bin_counter_is_large(ingest->counter.bins);
 }
 
-void ingest_break(struct ingest *ingest)
+static void ingest_break(struct ingest *ingest)
 {
     stream_counter_break(&ingest->counter, ingest->ledger);
 }
@@ -70,11 +70,6 @@ void ingest_end_stream(struct ingest *ingest)
 {
     record_clock_idle(&ingest->counter.clock, ingest->counter.info.quiet_end_ticks);
     ingest_finish(ingest);
-}
-
-int64_t ingest_quiet_ticks(const struct ingest *ingest)
-{
-    return (int64_t)ingest->counter.clock.quiet_ticks;
 }
 
 static stream_ticks ticks_from_now(const struct ingest *ingest, double time_s)
@@ -190,6 +185,13 @@ static size_t count_some(struct ingest *ingest, const uint32_t *words, size_t co
     return taken;
 }
 
+static enum ingest_limit limit_reached(const struct ingest *ingest)
+{
+    if (ingest->limits.photons && ingest->ledger->totals.photons >= ingest->limits.photons)
+        return LIMIT_PHOTONS;
+    return ingest->duration_reached ? LIMIT_DURATION : LIMIT_NONE;
+}
+
 size_t ingest_block(struct ingest *ingest, const struct block *block)
 {
     struct totals *totals = &ingest->ledger->totals;
@@ -202,7 +204,7 @@ size_t ingest_block(struct ingest *ingest, const struct block *block)
         totals->lost_records += block->lost_records;
     }
     size_t done = 0;
-    while (done < block->count && ingest_limit_reached(ingest) == LIMIT_NONE)
+    while (done < block->count && limit_reached(ingest) == LIMIT_NONE)
         done += count_some(ingest, block->words + done, block->count - done);
     totals->records += done + (done == block->count ? (uint64_t)block->extra_records : 0);
     return done;
@@ -239,11 +241,11 @@ void ingest_set_window(struct ingest *ingest, double window_s)
     renew_window(ingest);
 }
 
-enum ingest_limit ingest_limit_reached(const struct ingest *ingest)
+struct ingest_progress ingest_progress(const struct ingest *ingest)
 {
-    if (ingest->limits.photons && ingest->ledger->totals.photons >= ingest->limits.photons)
-        return LIMIT_PHOTONS;
-    return ingest->duration_reached ? LIMIT_DURATION : LIMIT_NONE;
+    return (struct ingest_progress){limit_reached(ingest),
+                                    (int64_t)ingest->counter.clock.quiet_ticks,
+                                    ingest->counter.inferred_losses};
 }
 
 const struct ledger *ingest_ledger(struct ingest *ingest)
@@ -281,17 +283,4 @@ void ingest_warn(struct ingest *ingest, struct notices *warnings)
                     "record type, or the file for damage.",
                     totals->undefined_records);
     stream_counter_warn(&ingest->counter, warnings);
-}
-
-void ingest_warn_result(struct ingest *ingest, struct notices *warnings)
-{
-    struct notices of_stream = {0};
-    ingest_warn(ingest, &of_stream);
-    notices_remove(&of_stream, "no-sync"); /* The estimator says that, if it matters. */
-    notices_merge(warnings, &of_stream);
-}
-
-uint64_t ingest_inferred_losses(const struct ingest *ingest)
-{
-    return ingest->counter.inferred_losses;
 }

@@ -19,6 +19,14 @@ enum ingest_limit {
     LIMIT_PHOTONS,
 };
 
+struct ingest_progress {
+    enum ingest_limit limit; /* that was reached */
+    int64_t quiet_ticks;     /* of the time counted, what lies after the last record */
+    /* Of all the lost records ever counted, those that no block reported but missing syncs showed.
+     */
+    uint64_t inferred_losses;
+};
+
 struct ingest *ingest_create(void);
 void ingest_destroy(struct ingest *ingest);
 
@@ -28,22 +36,19 @@ bool ingest_can_continue(struct ingest *ingest, const struct stream_info *info);
 void ingest_begin_stream(struct ingest *ingest, const struct stream_info *info);
 /* Returns how many words were counted: all, unless a limit was reached. */
 size_t ingest_block(struct ingest *ingest, const struct block *block);
-/* The next block does not continue the last, although nothing was lost. */
-void ingest_break(struct ingest *ingest);
 /* Moves what was counted lately into the ledger's tables and the window. */
 void ingest_settle(struct ingest *ingest);
-/* A break after which all is settled, T2 photons that waited for their sync included. */
+/* Settles all, T2 photons that waited for their sync included. The next block starts a new clock.
+ */
 void ingest_finish(struct ingest *ingest);
 /* The stream has reached its own end, which may lie after its last record. */
 void ingest_end_stream(struct ingest *ingest);
-/* How much of the time counted lies after the last record, as when a duration cut the stream. */
-int64_t ingest_quiet_ticks(const struct ingest *ingest);
 
 /* Takes over `ledger`, or with NULL an empty one, in place of what was counted. */
 void ingest_restart(struct ingest *ingest, struct ledger *ledger, struct ingest_limits limits);
 /* A window of a new length starts empty; 0 turns it off. */
 void ingest_set_window(struct ingest *ingest, double window_s);
-enum ingest_limit ingest_limit_reached(const struct ingest *ingest);
+struct ingest_progress ingest_progress(const struct ingest *ingest);
 
 /* These two settle first where that is quick. With very many bins they show the tables as they
  * were last settled, so that asking often cannot hold up the counting. */
@@ -52,7 +57,3 @@ const struct ledger *ingest_ledger(struct ingest *ingest);
 void ingest_snapshot(struct ingest *ingest, struct decay_key key, struct snapshot *snapshot);
 /* Adds what is amiss with the stream. */
 void ingest_warn(struct ingest *ingest, struct notices *warnings);
-/* The part of that which bears on a result. */
-void ingest_warn_result(struct ingest *ingest, struct notices *warnings);
-/* Of all the lost records ever counted, those that no block reported but missing syncs showed. */
-uint64_t ingest_inferred_losses(const struct ingest *ingest);

@@ -35,14 +35,6 @@ struct ledger_channel *ledger_channel(struct ledger *ledger, unsigned channel)
     return found;
 }
 
-uint64_t ledger_channels(const struct ledger *ledger)
-{
-    uint64_t channels = 0;
-    FOR_COUNTED (decay, &ledger->tally)
-        channels |= (uint64_t)1 << decay->key.channel;
-    return channels;
-}
-
 /* To the end of the period or of the converter's range, and on to the last photon. */
 static size_t bins_to_show(const struct time_axis *axis, const struct arrivals *arrivals)
 {
@@ -75,7 +67,6 @@ void ledger_snapshot(const struct ledger *ledger, const struct tally *tally, str
     size_t bins = bins_to_show(axis, &counted->arrivals);
     *snapshot = (struct snapshot){
         .key = key,
-        .channel = key.channel,
         .bins = bins,
         .counts = copy_counts(&counted->arrivals, bins),
         .photons = counted->arrivals.photons,

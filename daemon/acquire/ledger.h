@@ -36,8 +36,6 @@ struct ledger *ledger_duplicate(const struct ledger *ledger);
 
 /* Adds the channel if need be. */
 struct ledger_channel *ledger_channel(struct ledger *ledger, unsigned channel);
-/* A bit for each channel that has photons. */
-uint64_t ledger_channels(const struct ledger *ledger);
 
 /* One decay of `tally`, which is the ledger's own or a window's. The rate slices stay empty. */
 void ledger_snapshot(const struct ledger *ledger, const struct tally *tally, struct decay_key key,

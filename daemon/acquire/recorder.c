@@ -1,7 +1,9 @@
 #include "daemon/acquire/recorder.h"
 
+#include <stdatomic.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/eventfd.h>
 
 #include "common/clock.h"
 #include "common/files.h"
@@ -20,14 +22,15 @@ struct chunk {
 };
 
 struct recorder {
-    uint64_t split_bytes, buffer_bytes;
-    recorder_ended_fn *ended;
-    void *context;
+    struct recorder_plan plan;
+    char dir[PATH_SIZE];
+    atomic_int holders; /* its thread is one */
 
     /* The writing thread's. */
     struct recording_file file;
     struct stream_info info;
     uint64_t closed_bytes;
+    bool has_written;
 
     pthread_mutex_t lock; /* for the rest; never held while writing */
     pthread_cond_t changed;
@@ -35,7 +38,7 @@ struct recorder {
     uint64_t queued_bytes;
     int64_t quiet_end_ticks;
     struct stream_info *next_stream;
-    bool has_records, broken, finishing;
+    bool broken, finishing;
     struct recorder_progress progress;
 };
 
@@ -52,57 +55,50 @@ static void note_progress(struct recorder *recorder)
         recorder->progress.bytes += ptu_writer_size_bytes(recorder->file.writer);
 }
 
-struct recorder *recorder_create(const struct recorder_plan *plan, const struct stream_info *info,
-                                 struct notice *error)
-{
-    struct recorder *recorder = allocate(1, sizeof *recorder);
-    if (!recording_file_init(&recorder->file, plan->dir, plan->name, error) ||
-        !recording_file_next(&recorder->file, info, plan->must_be_new, error)) {
-        free(recorder);
-        return NULL;
-    }
-    recorder->split_bytes = plan->split_bytes;
-    recorder->buffer_bytes = plan->buffer_bytes;
-    recorder->info = *info;
-    recorder->last = &recorder->first;
-    memcpy(recorder->progress.name, recorder->file.name, NAME_SIZE);
-    note_progress(recorder);
-    pthread_mutex_init(&recorder->lock, NULL);
-    condition_init(&recorder->changed);
-    return recorder;
-}
-
-static bool same_stream(const struct stream_info *one, const struct stream_info *other)
+bool streams_agree(const struct stream_info *one, const struct stream_info *other)
 {
     return one->records == other->records && one->tick_ns == other->tick_ns &&
            one->bin_ps == other->bin_ps && one->period_ns == other->period_ns &&
-           one->sync_divider == other->sync_divider && one->sync_blind_ns == other->sync_blind_ns;
+           one->sync_divider == other->sync_divider && one->sync_blind_ns == other->sync_blind_ns &&
+           one->counts_pulses == other->counts_pulses &&
+           one->shared_dead_time == other->shared_dead_time &&
+           strcmp(one->device, other->device) == 0;
 }
 
 static bool next_file(struct recorder *recorder, struct notice *error)
 {
     recorder->closed_bytes += ptu_writer_size_bytes(recorder->file.writer);
     /* It starts in mid-stream, so the pulses before its first record are not its own. */
-    return recording_file_next(&recorder->file, &recorder->info, false, error) &&
+    return recording_file_open(&recorder->file, &recorder->info, PART_NEXT_FREE, error) &&
            ptu_writer_mark_gap(recorder->file.writer, 0, error);
 }
 
 static size_t words_that_fit(const struct recorder *recorder, size_t count)
 {
     uint64_t size = ptu_writer_size_bytes(recorder->file.writer);
-    if (recorder->split_bytes == 0 || size + count * sizeof(uint32_t) <= recorder->split_bytes)
+    if (recorder->plan.split_bytes == 0 ||
+        size + count * sizeof(uint32_t) <= recorder->plan.split_bytes)
         return count;
-    return size < recorder->split_bytes ? (recorder->split_bytes - size) / sizeof(uint32_t) : 0;
+    return size < recorder->plan.split_bytes
+               ? (recorder->plan.split_bytes - size) / sizeof(uint32_t)
+               : 0;
 }
 
 static bool write_chunk(struct recorder *recorder, const struct chunk *chunk, struct notice *error)
 {
-    bool other_stream = chunk->new_stream && !same_stream(chunk->new_stream, &recorder->info);
+    bool other_stream = chunk->new_stream && !streams_agree(chunk->new_stream, &recorder->info);
     if (other_stream)
         recorder->info = *chunk->new_stream;
-    if (other_stream || (chunk->after_gap && !ptu_writer_has_room_for_gap(recorder->file.writer)))
+    /* A file that was made ahead of its run gets the header of the stream that came. */
+    if (other_stream && !recorder->has_written) {
+        if (!recording_file_open(&recorder->file, &recorder->info, PART_AGAIN, error))
+            return false;
+    } else if (other_stream ||
+               (chunk->after_gap && !ptu_writer_has_room_for_gap(recorder->file.writer))) {
         if (!next_file(recorder, error))
             return false;
+    }
+    recorder->has_written = true;
     if (chunk->after_gap && !ptu_writer_mark_gap(recorder->file.writer, chunk->lost_records, error))
         return false;
     for (size_t done = 0; done < chunk->count;) {
@@ -165,17 +161,66 @@ static bool write_until_finished(struct recorder *recorder, struct notice *error
     return written;
 }
 
+static bool open_first_file(struct recorder *recorder, struct notice *error)
+{
+    if (!recording_file_init(&recorder->file, recorder->dir, recorder->progress.name, error) ||
+        !recording_file_open(&recorder->file, &recorder->info,
+                             recorder->plan.must_be_new ? PART_FIRST : PART_NEXT_FREE, error))
+        return false;
+    pthread_mutex_lock(&recorder->lock);
+    note_progress(recorder);
+    pthread_mutex_unlock(&recorder->lock);
+    eventfd_write(recorder->plan.wake_fd, 1);
+    return true;
+}
+
 static void *record(void *context)
 {
     struct recorder *recorder = context;
-    struct notice error, later_error;
-    bool written = write_until_finished(recorder, &error);
+    struct notice error = {0}, later_error;
+    bool written = open_first_file(recorder, &error) && write_until_finished(recorder, &error);
     recorder_finish(recorder, 0);
     written = written &&
               ptu_writer_set_quiet_end(recorder->file.writer, recorder->quiet_end_ticks, &error);
     written &= recording_file_close(&recorder->file, written ? &error : &later_error);
-    recorder->ended(recorder->context, recorder, written ? NULL : &error);
+    if (written)
+        sync_directory(recorder->file.dir);
 
+    pthread_mutex_lock(&recorder->lock);
+    recorder->progress.closed = true;
+    recorder->progress.failure = error;
+    eventfd_write(recorder->plan.wake_fd, 1);
+    pthread_mutex_unlock(&recorder->lock);
+    recorder_release(recorder);
+    return NULL;
+}
+
+struct recorder *recorder_create(const struct recorder_plan *plan, const struct stream_info *info)
+{
+    struct recorder *recorder = allocate(1, sizeof *recorder);
+    recorder->plan = *plan;
+    snprintf(recorder->dir, sizeof recorder->dir, "%s", plan->dir);
+    snprintf(recorder->progress.name, NAME_SIZE, "%s", plan->name);
+    recorder->info = *info;
+    recorder->last = &recorder->first;
+    recorder->broken = true;
+    recorder->holders = 2;
+    pthread_mutex_init(&recorder->lock, NULL);
+    condition_init(&recorder->changed);
+    pthread_detach(thread_start("recorder", record, recorder));
+    return recorder;
+}
+
+struct recorder *recorder_retain(struct recorder *recorder)
+{
+    recorder->holders++;
+    return recorder;
+}
+
+void recorder_release(struct recorder *recorder)
+{
+    if (--recorder->holders > 0)
+        return;
     for (struct chunk *next; recorder->first; recorder->first = next) {
         next = recorder->first->next;
         free_chunk(recorder->first);
@@ -184,14 +229,6 @@ static void *record(void *context)
     pthread_cond_destroy(&recorder->changed);
     pthread_mutex_destroy(&recorder->lock);
     free(recorder);
-    return NULL;
-}
-
-void recorder_start(struct recorder *recorder, recorder_ended_fn *ended, void *context)
-{
-    recorder->ended = ended;
-    recorder->context = context;
-    pthread_detach(thread_start("recorder", record, recorder));
 }
 
 void recorder_break(struct recorder *recorder, const struct stream_info *info, bool from_zero)
@@ -199,13 +236,13 @@ void recorder_break(struct recorder *recorder, const struct stream_info *info, b
     pthread_mutex_lock(&recorder->lock);
     free(recorder->next_stream);
     recorder->next_stream = duplicate(info, 1, sizeof *info);
-    recorder->broken = recorder->has_records || !from_zero;
+    recorder->broken = recorder->progress.has_records || !from_zero;
     pthread_mutex_unlock(&recorder->lock);
 }
 
 static bool has_room(const struct recorder *recorder)
 {
-    return recorder->queued_bytes + chunk_bytes(BLOCK_WORDS) <= recorder->buffer_bytes;
+    return recorder->queued_bytes + chunk_bytes(BLOCK_WORDS) <= recorder->plan.buffer_bytes;
 }
 
 bool recorder_has_room(struct recorder *recorder)
@@ -227,7 +264,7 @@ bool recorder_add(struct recorder *recorder, const struct block *block)
         memcpy(chunk->words, block->words, block->count * sizeof *block->words);
         recorder->next_stream = NULL;
         recorder->broken = false;
-        recorder->has_records = true;
+        recorder->progress.has_records = true;
         *recorder->last = chunk;
         recorder->last = &chunk->next;
         recorder->queued_bytes += chunk_bytes(block->count);
@@ -240,17 +277,17 @@ bool recorder_add(struct recorder *recorder, const struct block *block)
 void recorder_finish(struct recorder *recorder, int64_t quiet_end_ticks)
 {
     pthread_mutex_lock(&recorder->lock);
-    if (!recorder->finishing && !recorder->broken && recorder->has_records)
+    if (!recorder->finishing && !recorder->broken && recorder->progress.has_records)
         recorder->quiet_end_ticks = quiet_end_ticks;
     recorder->finishing = true;
     pthread_cond_signal(&recorder->changed);
     pthread_mutex_unlock(&recorder->lock);
 }
 
-void recorder_describe(struct recorder *recorder, struct recorder_progress *progress)
+struct recorder_progress recorder_describe(struct recorder *recorder)
 {
     pthread_mutex_lock(&recorder->lock);
-    *progress = recorder->progress;
-    progress->has_records = recorder->has_records;
+    struct recorder_progress progress = recorder->progress;
     pthread_mutex_unlock(&recorder->lock);
+    return progress;
 }

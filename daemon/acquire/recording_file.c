@@ -25,8 +25,6 @@ bool recording_name_check(const char *name, struct notice *error)
 bool recording_file_init(struct recording_file *file, const char *dir, const char *name,
                          struct notice *error)
 {
-    if (!recording_name_check(name, error))
-        return false;
     snprintf(file->name, sizeof file->name, "%s", name);
     /* In full, as clients do not know the daemon's working directory. */
     return (make_directories(dir) && realpath(dir, file->dir)) ||
@@ -40,27 +38,28 @@ bool recording_file_close(struct recording_file *file, struct notice *error)
     return !writer || ptu_writer_close(writer, error);
 }
 
-static bool take_free_name(struct recording_file *file, const char *draft, bool must_be_new,
-                           struct notice *error)
+static bool take_name(struct recording_file *file, const char *draft, enum part_choice choice,
+                      struct notice *error)
 {
     for (;;) {
-        if (++file->part == 1)
+        if ((file->part += choice != PART_AGAIN) == 1)
             snprintf(file->path, sizeof file->path, "%s/%s.ptu", file->dir, file->name);
         else
             snprintf(file->path, sizeof file->path, "%s/%s.%03u.ptu", file->dir, file->name,
                      file->part);
-        if (rename_without_replacing(draft, file->path))
+        if (choice == PART_AGAIN ? rename(draft, file->path) == 0
+                                 : rename_without_replacing(draft, file->path))
             return true;
-        if (errno != EEXIST)
+        if (errno != EEXIST || choice == PART_AGAIN)
             return fail(error, "record-failed", "cannot create %s: %s", file->path,
                         strerror(errno));
-        if (must_be_new && file->part == 1)
+        if (choice == PART_FIRST)
             return fail(error, "record-failed", "%s exists; choose another name", file->path);
     }
 }
 
-bool recording_file_next(struct recording_file *file, const struct stream_info *info,
-                         bool must_be_new, struct notice *error)
+bool recording_file_open(struct recording_file *file, const struct stream_info *info,
+                         enum part_choice choice, struct notice *error)
 {
     if (!recording_file_close(file, error))
         return false;
@@ -73,7 +72,7 @@ bool recording_file_next(struct recording_file *file, const struct stream_info *
         return fail(error, "record-failed", "cannot write in record.dir %s: %s", file->dir,
                     strerror(errno));
     file->writer = ptu_writer_create(fd, info, error);
-    if (file->writer && take_free_name(file, draft, must_be_new, error))
+    if (file->writer && take_name(file, draft, choice, error))
         return true;
     struct notice unused;
     recording_file_close(file, &unused);

@@ -14,12 +14,17 @@ struct recording_file {
 /* Refuses all but a plain file name. */
 bool recording_name_check(const char *name, struct notice *error);
 
-/* For a zeroed `file`. Checks the name, and creates the directory. */
+/* For a zeroed `file`. Creates the directory. */
 bool recording_file_init(struct recording_file *file, const char *dir, const char *name,
                          struct notice *error);
 
-/* Closes the present part, if any, and creates the next, which never replaces a file. A part that
- * exists is passed over, except the first when `must_be_new` is set. */
-bool recording_file_next(struct recording_file *file, const struct stream_info *info,
-                         bool must_be_new, struct notice *error);
+enum part_choice {
+    PART_FIRST,     /* which must not exist */
+    PART_NEXT_FREE, /* passing over those that do */
+    PART_AGAIN,     /* in place of the present one */
+};
+
+/* Closes the present part, if any, and creates one. No other file is ever replaced. */
+bool recording_file_open(struct recording_file *file, const struct stream_info *info,
+                         enum part_choice choice, struct notice *error);
 bool recording_file_close(struct recording_file *file, struct notice *error);

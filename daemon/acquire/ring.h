@@ -3,9 +3,16 @@
 
 #include "drivers/stream_info.h"
 
+/* What a source has produced for one run so far, the records that it reported lost included. */
+struct flow {
+    uint64_t run;
+    uint64_t delivered_records;
+    uint64_t dropped_records; /* of those, the ones that found the ring full */
+};
+
 struct slot {
     struct block block;
-    uint64_t run;     /* the number of the run that it was read for */
+    struct flow flow; /* up to and with this block */
     bool after_break; /* the clock starts anew, although nothing was lost */
 };
 

@@ -20,7 +20,6 @@ struct rate_slice {
 
 struct snapshot {
     struct decay_key key;
-    unsigned channel;
     /* Bin k covers [k, k + 1) bin widths after the sync. The table reaches to the last photon,
      * and at least to the end of the period where the converter does. */
     size_t bins;

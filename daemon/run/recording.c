@@ -4,136 +4,221 @@
 #include <string.h>
 
 #include "common/clock.h"
-#include "daemon/run/events.h"
+#include "common/memory.h"
 
-static void report_failure(struct run *run, const char *what, const struct notice *failure)
+/* One recording, from its request until its file is closed. */
+struct take {
+    struct take *next;
+    struct recorder *recorder;
+    uint64_t run_number;
+    bool automatic, announced;
+};
+
+struct recording {
+    struct journal *journal;
+    int wake_fd;
+    struct take *takes, *active;
+    uint64_t run_number;
+    bool due; /* one may yet begin by itself in this run */
+    char name[NAME_SIZE];
+    struct recorder_progress last;
+};
+
+struct recording *recording_create(struct journal *journal, int wake_fd)
 {
-    notices_add(&run->warnings, "recording-failed", "%s: %s. Acquisition goes on unrecorded.", what,
-                failure->text);
-    run_event(run, "recording-failed", "%s",
-              notices_find(&run->warnings, "recording-failed")->text);
+    struct recording *recording = allocate(1, sizeof *recording);
+    recording->journal = journal;
+    recording->wake_fd = wake_fd;
+    return recording;
 }
 
-static void recorder_ended(void *context, struct recorder *recorder, const struct notice *failure)
+static void drop(struct take **link)
 {
-    struct run *run = context;
-    struct recorder_progress progress;
-    recorder_describe(recorder, &progress);
-    run_lock(run);
-    if (run->recorder == recorder)
-        run_finish_recording(run);
-    run->open_recorders--;
-    if (failure)
-        report_failure(run, progress.path, failure);
-    else
-        run_event(run, "recording-stopped", "The recording %s is closed.", progress.path);
-    run_unlock(run);
+    struct take *take = *link;
+    *link = take->next;
+    recorder_release(take->recorder);
+    free(take);
 }
 
-static struct recorder *create_recorder(struct run *run, const char *name, bool must_be_new,
-                                        struct notice *error)
+void recording_destroy(struct recording *recording)
 {
-    char dir[PATH_SIZE], own_name[NAME_SIZE + 1];
-    memcpy(dir, run->settings.record.dir, sizeof dir);
-    snprintf(own_name, sizeof own_name, "%s", name);
+    while (recording->takes)
+        drop(&recording->takes);
+    free(recording);
+}
+
+static void begin(struct recording *recording, const struct settings *settings, const char *name,
+                  bool automatic, const struct stream_info *stream)
+{
+    double split_mib = settings->record.split_mib;
+    struct recorder_plan plan = {
+        .dir = settings->record.dir[0] ? settings->record.dir : ".",
+        .name = recording->name,
+        .must_be_new = !automatic,
+        .split_bytes = split_mib > 0 ? (uint64_t)(fmax(split_mib, 1) * (1 << 20)) : 0,
+        .buffer_bytes = (uint64_t)settings->record.buffer_mib << 20,
+        .wake_fd = recording->wake_fd,
+    };
     time_t now = time(NULL);
     struct tm local;
-    if (!name[0])
-        strftime(own_name, sizeof own_name, "%Y%m%d-%H%M%S", localtime_r(&now, &local));
-    double split_mib = run->settings.record.split_mib;
-    struct recorder_plan plan = {
-        .dir = dir[0] ? dir : ".",
-        .name = own_name,
-        .must_be_new = must_be_new,
-        .split_bytes = split_mib > 0 ? (uint64_t)(fmax(split_mib, 1) * (1 << 20)) : 0,
-        .buffer_bytes = (uint64_t)run->settings.record.buffer_mib << 20,
-    };
-    struct stream_info stream = run->stream;
-    run_unlock(run);
-    struct recorder *recorder = recorder_create(&plan, &stream, error);
-    run_lock(run);
-    return recorder;
+    if (name[0])
+        memmove(recording->name, name, strlen(name) + 1);
+    else
+        strftime(recording->name, NAME_SIZE, "%Y%m%d-%H%M%S", localtime_r(&now, &local));
+    struct take **link = &recording->takes;
+    while (*link)
+        link = &(*link)->next;
+    *link = recording->active = allocate(1, sizeof **link);
+    **link = (struct take){NULL, recorder_create(&plan, stream), recording->run_number, automatic,
+                           false};
 }
 
-bool run_begin_recording(struct run *run, const char *name, bool must_be_new, struct notice *error)
+struct recorder *recording_begin(struct recording *recording, const struct settings *settings,
+                                 const char *name, const struct stream_info *stream,
+                                 struct notice *error)
 {
-    if (run->recorder)
-        return fail(error, "record-failed", "%s is being recorded; stop that first",
-                    run->last_recording.path);
-    if (!run->stream.records)
-        return fail(error, "record-failed", "the source has delivered no time tags to record");
-    struct recorder *recorder = create_recorder(run, name, must_be_new, error);
-    if (!recorder)
-        return false;
-    run_finish_recording(run); /* One may have begun while the lock was let go. */
-    run->recorder = recorder;
-    run->recorder_is_automatic = !must_be_new;
-    run->open_recorders++;
-    run->checkpoint_version++;
-    recorder_describe(recorder, &run->last_recording);
-    recorder_break(recorder, &run->stream, false);
-    recorder_start(recorder, recorder_ended, run);
-    notices_remove(&run->warnings, "recording-failed");
-    notices_remove(&run->warnings, "recording-mixed");
-    run_event(run, "recording-started", "Recording to %s.", run->last_recording.path);
-    return true;
+    if (recording->active)
+        fail(error, "record-failed", "%s is being recorded; stop that first", recording->name);
+    else if (!stream->records)
+        fail(error, "record-failed", "the source has delivered no time tags to record");
+    else if (!name[0] || recording_name_check(name, error)) {
+        begin(recording, settings, name, false, stream);
+        return recorder_retain(recording->active->recorder);
+    }
+    return NULL;
 }
 
-void run_begin_automatic_recording(struct run *run)
+void recording_begin_due(struct recording *recording, const struct settings *settings,
+                         const struct stream_info *stream)
 {
-    bool resumed = run->resumed_recording[0];
-    if (run->recorded_run == run->number || run->recorder || run->phase != PHASE_ACQUIRING ||
-        !(resumed || run->settings.record.on_start))
+    bool resumed = recording->name[0];
+    if (!recording->due || recording->active || !stream->records ||
+        !(resumed || settings->record.on_start))
         return;
-    run->recorded_run = run->number;
-    struct notice error;
-    if (!run_begin_recording(run, resumed ? run->resumed_recording : run->settings.record.name,
-                             false, &error))
-        report_failure(run, "Recording did not begin", &error);
-    run->resumed_recording[0] = '\0';
+    recording->due = false;
+    begin(recording, settings, resumed ? recording->name : settings->record.name, true, stream);
 }
 
-void run_finish_recording(struct run *run)
+void recording_finish(struct recording *recording, int64_t quiet_ticks)
 {
-    if (!run->recorder)
+    if (recording->active)
+        recorder_finish(recording->active->recorder, quiet_ticks);
+    recording->active = NULL;
+    recording->due = false;
+    recording->name[0] = '\0';
+    journal_touch(recording->journal);
+}
+
+void recording_begin_run(struct recording *recording, uint64_t number, const char *resumed_name)
+{
+    recording->run_number = number;
+    recording->due = true;
+    if (recording->active)
+        recording->active->run_number = number;
+    else
+        snprintf(recording->name, sizeof recording->name, "%s", resumed_name);
+    recording_warn_of_mixing(recording);
+}
+
+void recording_warn_of_mixing(struct recording *recording)
+{
+    if (recording->active && recorder_describe(recording->active->recorder).has_records)
+        notices_add(journal_warnings(recording->journal, OF_RUN), "recording-mixed",
+                    "The recording %s also holds photons from before the counts were zeroed. To "
+                    "record exactly one run: stop, record, start.",
+                    recording->name);
+}
+
+static void report_failure(struct recording *recording, const struct take *take, const char *path,
+                           const char *cause)
+{
+    struct run_event *event = journal_event(recording->journal, "recording-failed",
+                                            "%s: %s. Acquisition goes on unrecorded.",
+                                            path[0] ? path : "Recording did not begin", cause);
+    event->run_number = take->run_number;
+    if (take->run_number == recording->run_number)
+        notices_add(journal_warnings(recording->journal, OF_RUN), "recording-failed", "%s",
+                    event->what.text);
+}
+
+void recording_add(struct recording *recording, const struct block *block)
+{
+    const struct take *take = recording->active;
+    if (!take || recorder_add(take->recorder, block))
         return;
-    recorder_describe(run->recorder, &run->last_recording);
-    recorder_finish(run->recorder, ingest_quiet_ticks(run->ingest));
-    run->recorder = NULL;
-    run->checkpoint_version++;
+    recording_finish(recording, 0);
+    report_failure(recording, take, recorder_describe(take->recorder).path,
+                   "the disk fell behind by more than record.buffer_mib");
 }
 
-void run_cancel_recording(struct run *run)
+static void announce_start(struct recording *recording, struct take *take, const char *path)
 {
-    run_finish_recording(run);
-    run->recorded_run = run->number;
-    run->resumed_recording[0] = '\0';
+    take->announced = true;
+    journal_event(recording->journal, "recording-started", "Recording to %s.", path)->run_number =
+        take->run_number;
+    if (take == recording->active)
+        notices_remove(journal_warnings(recording->journal, OF_RUN), "recording-failed");
 }
 
-void run_record(struct run *run, const struct block *block)
+static void announce_end(struct recording *recording, const struct take *take,
+                         const struct recorder_progress *progress)
 {
-    if (!run->recorder || recorder_add(run->recorder, block))
+    /* A request that failed at once is answered, and leaves all as it was. */
+    bool refused = !take->announced && !take->automatic, due = recording->due;
+    if (take == recording->active)
+        recording_finish(recording, 0);
+    if (refused) {
+        recording->due = due;
         return;
-    run_finish_recording(run);
-    report_failure(run, run->last_recording.path,
-                   &(struct notice){.text = "the disk fell behind by more than record.buffer_mib"});
+    }
+    if (progress->failure.code[0])
+        report_failure(recording, take, progress->path, progress->failure.text);
+    else
+        journal_event(recording->journal, "recording-stopped", "The recording %s is closed.",
+                      progress->path)
+            ->run_number = take->run_number;
 }
 
-void run_warn_of_mixed_recording(struct run *run)
+void recording_poll(struct recording *recording)
 {
-    if (!run->recorder)
-        return;
-    recorder_describe(run->recorder, &run->last_recording);
-    if (run->last_recording.has_records)
-        notices_add(&run->warnings, "recording-mixed",
-                    "%s also holds photons from before the counts were zeroed. To record exactly "
-                    "one run: stop, record, start.",
-                    run->last_recording.path);
+    for (struct take **link = &recording->takes; *link;) {
+        struct recorder_progress progress = recorder_describe((*link)->recorder);
+        if (progress.path[0])
+            recording->last = progress;
+        if (progress.path[0] && !(*link)->announced)
+            announce_start(recording, *link, progress.path);
+        if (progress.closed) {
+            announce_end(recording, *link, &progress);
+            drop(link);
+        } else {
+            link = &(*link)->next;
+        }
+    }
 }
 
-void run_wait_for_recorders(struct run *run, double timeout_s)
+struct recorder *recording_active(const struct recording *recording)
 {
-    double deadline_s = monotonic_s() + timeout_s;
-    while (run->open_recorders > (run->recorder != NULL) && run_wait(run, deadline_s))
-        continue;
+    return recording->active ? recording->active->recorder : NULL;
+}
+
+bool recording_is_automatic(const struct recording *recording)
+{
+    return recording->active && recording->active->automatic;
+}
+
+struct recorder *recording_closing(const struct recording *recording, uint64_t number)
+{
+    const struct take *oldest = recording->takes;
+    return oldest && oldest != recording->active && oldest->run_number <= number ? oldest->recorder
+                                                                                 : NULL;
+}
+
+const char *recording_name(const struct recording *recording)
+{
+    return recording->name;
+}
+
+const char *recording_last_path(const struct recording *recording)
+{
+    return recording->last.path;
 }

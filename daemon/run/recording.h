@@ -1,18 +1,41 @@
-/* The run's recording. The caller holds the lock, which is let go while a file is created. */
+/* The recording under way, and those that are still closing. Nothing here waits for the disk. */
 #pragma once
 
-#include "daemon/run/run.h"
+#include "daemon/acquire/recorder.h"
+#include "daemon/run/journal.h"
+#include "daemon/settings/settings.h"
 
-/* An empty name stands for the date and time. */
-bool run_begin_recording(struct run *run, const char *name, bool must_be_new, struct notice *error);
-/* The one that `record.on_start` or a resumed run calls for, once a run. */
-void run_begin_automatic_recording(struct run *run);
-/* Returns at once; the file is closed when `open_recorders` has fallen. */
-void run_finish_recording(struct run *run);
-/* Also calls off one that would begin by itself in this run. */
-void run_cancel_recording(struct run *run);
+struct recording;
+
+/* `wake_fd` is an eventfd, which says when to call recording_poll. */
+struct recording *recording_create(struct journal *journal, int wake_fd);
+void recording_destroy(struct recording *recording);
+
+/* Begins one by request, named by the date and time if `name` is empty. The caller waits for the
+ * recorder to open or fail, tells the user, and releases it. NULL if it cannot begin. */
+struct recorder *recording_begin(struct recording *recording, const struct settings *settings,
+                                 const char *name, const struct stream_info *stream,
+                                 struct notice *error);
+/* Begins the one that `record.on_start` or a resumed run calls for, if that is still due. */
+void recording_begin_due(struct recording *recording, const struct settings *settings,
+                         const struct stream_info *stream);
+/* `quiet_ticks`: the time counted after the last record. No other begins by itself in this run. */
+void recording_finish(struct recording *recording, int64_t quiet_ticks);
+
+/* A new run, or a resumed one that was recording under `resumed_name`. */
+void recording_begin_run(struct recording *recording, uint64_t number, const char *resumed_name);
+/* The counts were zeroed, and the recording goes on. */
+void recording_warn_of_mixing(struct recording *recording);
 /* Ends the recording, with an event, if the disk has fallen too far behind. */
-void run_record(struct run *run, const struct block *block);
-/* For when the counts are zeroed while a recording goes on. */
-void run_warn_of_mixed_recording(struct run *run);
-void run_wait_for_recorders(struct run *run, double timeout_s);
+void recording_add(struct recording *recording, const struct block *block);
+/* Tells of files that have been opened, closed or have failed. */
+void recording_poll(struct recording *recording);
+
+/* The one that takes the blocks, or NULL. */
+struct recorder *recording_active(const struct recording *recording);
+bool recording_is_automatic(const struct recording *recording);
+/* One that ended in run `number` or before and is not yet closed, or NULL. */
+struct recorder *recording_closing(const struct recording *recording, uint64_t number);
+/* What a resumed run would go on with, and the latest file; "" for none. */
+const char *recording_name(const struct recording *recording);
+const char *recording_last_path(const struct recording *recording);

@@ -1,219 +1,439 @@
 #include "daemon/run/run.h"
 
+#include <assert.h>
 #include <inttypes.h>
 #include <string.h>
-#include <sys/eventfd.h>
-#include <unistd.h>
 
 #include "common/clock.h"
 #include "common/memory.h"
-#include "daemon/run/events.h"
-#include "daemon/run/recording.h"
-#include "daemon/settings/option.h"
 #include "drivers/driver.h"
 
-static const double drain_timeout_s = 2, closing_timeout_s = 3;
+/* A slow disk may delay the news of a run's end by this much. */
+static const double RECORDER_PATIENCE_S = 2;
 
-struct run *run_create(const struct settings *settings)
+struct run {
+    struct run_facts now;
+    struct setup *setup;
+    struct pipeline *pipeline;
+    struct recording *recording;
+    struct journal *journal;
+    struct finished_queue finished;
+
+    struct flow taken;          /* up to the last block that was counted */
+    uint64_t uncounted_records; /* of those, the ones that were cleared or lay beyond the goal */
+    uint64_t announced_gaps;
+};
+
+struct run *run_create(struct setup_change *initial, int wake_fd)
 {
     struct run *run = allocate(1, sizeof *run);
-    run->ring = ring_create(((size_t)settings->ring_mib << 20) / (BLOCK_WORDS * sizeof(uint32_t)));
-    feeder_init(&run->feeder, run->ring);
-    run->wake_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
-    pthread_mutex_init(&run->lock, NULL);
-    condition_init(&run->changed);
-    run->settings = run->in_force = *settings;
-    run->ingest = ingest_create();
-    ingest_set_window(run->ingest, settings->estimator.window_s);
-    run->number = run->source_version = 1;
-    run->orders = 1;
-    run->estimate_version = 1;
+    run->now.state = LIFE_ENDED;
+    run->journal = journal_create();
+    run->setup = setup_create(initial, run->journal);
+    run->pipeline = pipeline_create(&initial->settings);
+    run->recording = recording_create(run->journal, wake_fd);
     return run;
 }
 
 void run_destroy(struct run *run)
 {
-    ingest_destroy(run->ingest);
-    irf_set_free(&run->file_irfs);
-    irf_set_free(&run->captured_irfs);
-    pthread_cond_destroy(&run->changed);
-    pthread_mutex_destroy(&run->lock);
-    close(run->wake_fd);
-    feeder_free(&run->feeder);
-    ring_destroy(run->ring);
+    for (enum consumer who = PUBLISHER; who <= CLOSER; who *= 2)
+        while (finished_next(&run->finished, who))
+            finished_release(&run->finished, who);
+    recording_destroy(run->recording);
+    pipeline_destroy(run->pipeline);
+    setup_destroy(run->setup);
+    free(run->journal);
     free(run);
 }
 
-void run_lock(struct run *run)
+const struct run_facts *run_facts(const struct run *run)
 {
-    run->lock_waiters++;
-    pthread_mutex_lock(&run->lock);
-    run->lock_waiters--;
+    return &run->now;
 }
 
-void run_unlock(struct run *run)
+struct setup *run_setup(struct run *run)
 {
-    pthread_mutex_unlock(&run->lock);
+    return run->setup;
 }
 
-bool run_wait(struct run *run, double deadline_s)
+struct pipeline *run_pipeline(struct run *run)
 {
-    condition_wait_until(&run->changed, &run->lock, fmin(deadline_s, monotonic_s() + RUN_NAP_S));
-    return monotonic_s() < deadline_s;
+    return run->pipeline;
 }
 
-void run_announce_change(struct run *run)
+struct recording *run_recording(struct run *run)
 {
-    run->orders++;
-    pthread_cond_broadcast(&run->changed);
-    eventfd_write(run->wake_fd, 1);
+    return run->recording;
 }
 
-void run_set_goal(struct run *run, struct run_goal goal)
+struct journal *run_journal(struct run *run)
 {
-    run->goal = goal;
-    ingest_restart(run->ingest, ledger_duplicate(ingest_ledger(run->ingest)),
-                   (struct ingest_limits){goal.duration_s, goal.photons});
+    return run->journal;
 }
 
-static void zero_counts(struct run *run)
+struct finished_queue *run_finished(struct run *run)
 {
-    run_announce_losses(run);
-    const struct totals *totals = &ingest_ledger(run->ingest)->totals;
-    run->excluded_records += totals->records + totals->lost_records;
-    run->announced_gaps = 0;
-    ingest_restart(run->ingest, NULL,
-                   (struct ingest_limits){run->goal.duration_s, run->goal.photons});
-    notices_remove(&run->warnings, "run-resumed");
-    run->counts_version++;
-    run->estimate_version++;
-    run->checkpoint_version++;
+    return &run->finished;
 }
 
-void run_clear(struct run *run)
+static const struct totals *counted(struct run *run)
 {
-    zero_counts(run);
-    run_warn_of_mixed_recording(run);
-    run_event(run, "clear", "The counts were set to zero.");
+    return &pipeline_ledger(run->pipeline, false)->totals;
 }
 
-/* A device or a pipe stays open from run to run, unless its settings have changed. */
-static bool needs_reopening(const struct run *run)
+static enum source_kind source_kind(const struct run *run)
 {
-    enum source_kind kind = driver_by_name(run->settings.source.driver)->kind;
-    if (kind == SOURCE_FILE || kind == SOURCE_SIMULATED)
-        return true;
-    const struct option_spec *option;
-    for (size_t i = 0; (option = option_at(i)); i++)
-        if (option->effect == EFFECT_NEXT_RUN &&
-            !option_equal(option, &run->settings, &run->in_force))
-            return true;
-    return false;
+    return driver_by_name(setup_in_force(run->setup)->source.driver)->kind;
+}
+
+static void announce_losses(struct run *run)
+{
+    const struct totals *totals = counted(run);
+    if (totals->gaps == run->announced_gaps)
+        return;
+    run->announced_gaps = totals->gaps;
+    struct run_event *event =
+        journal_event(run->journal, "data-lost",
+                      "This run has lost at least %" PRIu64 " records in %" PRIu64 " gaps.",
+                      totals->lost_records, totals->gaps);
+    event->lost_records = totals->lost_records;
+    event->gaps = totals->gaps;
+}
+
+/* From `ledger`, or with NULL from zero. */
+static void count_anew(struct run *run, struct ledger *ledger)
+{
+    pipeline_restart(run->pipeline, ledger,
+                     (struct ingest_limits){run->now.goal.duration_s, run->now.goal.photons});
+    const struct totals *totals = counted(run);
+    run->uncounted_records = run->taken.delivered_records - totals->records - totals->lost_records +
+                             pipeline_progress(run->pipeline).inferred_losses;
+    run->announced_gaps = totals->gaps;
+    run->now.zeroings++;
+    run->now.edition++;
+}
+
+/* The next blocks begin a new clock, at the very start of the stream or in its middle. */
+static void record_break(struct run *run, bool from_zero)
+{
+    recording_begin_due(run->recording, setup_in_force(run->setup), &run->now.stream);
+    struct recorder *recorder = recording_active(run->recording);
+    if (recorder && run->now.stream.records)
+        recorder_break(recorder, &run->now.stream, from_zero);
+}
+
+static void queue_finished(struct run *run, enum end_reason reason, bool published_before)
+{
+    const struct settings *settings = setup_in_force(run->setup);
+    bool set_aside = reason == END_OTHER_STREAM && settings->state.dir[0];
+    struct finished_run finished = {.number = run->now.number,
+                                    .reason = reason,
+                                    .zeroings = run->now.zeroings,
+                                    .edition = run->now.edition,
+                                    .published_before = published_before,
+                                    .ended_s = monotonic_s(),
+                                    .settings = *settings,
+                                    .irfs = setup_irfs(run->setup),
+                                    .reading = pipeline_read(run->pipeline, NULL),
+                                    .checkpoint = set_aside ? run_save(run) : NULL};
+    finished_add(&run->finished, &finished, PUBLISHER | CLOSER | (set_aside ? KEEPER : 0));
+    run->now.end_reason = reason;
+}
+
+static void end_run(struct run *run, struct life_step step)
+{
+    pipeline_break(run->pipeline);
+    announce_losses(run);
+    queue_finished(run, step.ends, false);
+    /* A recording that was asked for outlasts a run that another replaces. */
+    bool replaced = step.begins && step.ends != END_STOPPED;
+    if (!replaced ||
+        (recording_is_automatic(run->recording) && setup_wanted(run->setup)->record.on_start))
+        run_stop_recording(run);
+}
+
+static void begin_run(struct run *run, uint64_t number, struct ledger *ledger,
+                      const char *recording_name)
+{
+    struct run_facts *now = &run->now;
+    now->number = number;
+    now->end_reason = END_NONE;
+    run->taken = (struct flow){.run = number};
+    count_anew(run, ledger);
+    journal_begin_run(run->journal, number);
+    recording_begin_run(run->recording, number, recording_name);
+}
+
+static void begin_next_run(struct run *run, bool keeps_stream)
+{
+    struct run_facts *now = &run->now;
+    /* A device or a pipe stays open from run to run, unless its settings have changed. */
+    bool reopens = setup_next_run(run->setup) || !keeps_stream;
+    begin_run(run, now->number + 1, NULL, "");
+    journal_event(run->journal, "start", "Run %" PRIu64 " started.", now->number);
+    now->opening += reopens;
+    if (reopens && now->link == LINK_UP)
+        now->link = LINK_DOWN;
+}
+
+static struct life_step advance(struct run *run, enum life_event event, struct run_goal goal)
+{
+    struct life_step step = life_step(run->now.state, event);
+    assert((step.ends != END_NONE) ==
+           (life_is_counting(run->now.state) && (step.begins || !life_is_counting(step.next))));
+    if (step.ends != END_NONE)
+        end_run(run, step);
+    if (step.next != run->now.state)
+        journal_touch(run->journal);
+    run->now.state = step.next;
+    if (step.begins) {
+        run->now.goal = goal;
+        enum source_kind kind = source_kind(run);
+        begin_next_run(run, event != ON_START || kind == SOURCE_PIPE || kind == SOURCE_DEVICE);
+    }
+    return step;
+}
+
+void run_handle(struct run *run, enum life_event event)
+{
+    if (event == ON_STOP && !life_is_counting(run->now.state))
+        run_stop_recording(run);
+    advance(run, event, run->now.goal);
+    if (run->now.link != LINK_UP)
+        advance(run, ON_DRAINED, run->now.goal);
 }
 
 void run_start(struct run *run, struct run_goal goal)
 {
-    ingest_break(run->ingest);
-    zero_counts(run);
-    if (run->settings.record.on_start && run->recorder_is_automatic)
-        run_finish_recording(run);
-    run->source_version += needs_reopening(run);
-    run->in_force = run->settings;
-    run->number++;
-    run->phase = PHASE_ACQUIRING;
-    run->end_reason = END_NONE;
-    run->stop_wanted = false;
-    run->warnings.count = 0;
-    run->resumed_recording[0] = '\0';
-    run_set_goal(run, goal);
-    run_warn_of_mixed_recording(run);
-    if (run->recorder) {
-        run->recorded_run = run->number;
-        recorder_break(run->recorder, &run->stream, false);
-    }
-    run_announce_start(run);
-}
-
-void run_announce_start(struct run *run)
-{
-    run_event(run, "start", "Run %" PRIu64 " started.", run->number);
-}
-
-void run_end(struct run *run, enum end_reason reason)
-{
-    if (run->phase != PHASE_ACQUIRING)
+    advance(run, ON_START, goal);
+    if (run->now.link != LINK_UP)
         return;
-    ingest_finish(run->ingest);
-    run_announce_losses(run);
-    run_finish_recording(run);
-    run->phase = PHASE_CLOSING;
-    run->end_reason = reason;
-    run->stop_wanted = false;
-    run->checkpoint_version++;
-    run_announce_change(run);
+    pipeline_begin(run->pipeline, &run->now.stream);
+    pipeline_break(run->pipeline);
+    record_break(run, false);
 }
 
-void run_close(struct run *run)
+void run_clear(struct run *run)
 {
-    run->phase = PHASE_ENDED;
-    notices_remove(&run->warnings, "estimator-behind");
-    if (run->end_reason == END_STOPPED)
-        run_event(run, "stop", "Run %" PRIu64 " was stopped.", run->number);
-    else
-        run_event(run, "finished", "Run %" PRIu64 " finished: %s.", run->number,
-                  end_reason_name(run->end_reason));
+    announce_losses(run);
+    count_anew(run, NULL);
+    notices_remove(journal_warnings(run->journal, OF_RUN), "run-resumed");
+    recording_warn_of_mixing(run->recording);
+    journal_event(run->journal, "clear", "The counts were set to zero.");
 }
 
-void run_stop(struct run *run)
+bool run_reconfigure(struct run *run, struct setup_change *change, struct notice *error)
 {
-    if (run->phase != PHASE_ACQUIRING)
-        run_finish_recording(run);
-    if (run->phase == PHASE_ACQUIRING && !run->device_lost) {
-        run->stop_wanted = true;
-        run_announce_change(run);
-        double deadline_s = monotonic_s() + drain_timeout_s;
-        while (run->phase == PHASE_ACQUIRING && run_wait(run, deadline_s))
-            continue;
+    struct setup_effects effects;
+    if (!setup_apply(run->setup, change, &effects, error))
+        return false;
+    pipeline_configure(run->pipeline, setup_in_force(run->setup));
+    run->now.opening += effects.reopens;
+    run->now.edition += effects.outdates;
+    return true;
+}
+
+void run_set_irf(struct run *run, unsigned channel, const struct irf_curve *curve)
+{
+    setup_capture(run->setup, channel, curve);
+    run->now.edition++;
+    journal_touch(run->journal);
+}
+
+void run_stop_recording(struct run *run)
+{
+    recording_finish(run->recording, pipeline_progress(run->pipeline).quiet_ticks);
+}
+
+void run_stream_opened(struct run *run, uint64_t opening, const struct stream_info *info)
+{
+    struct run_facts *now = &run->now;
+    now->generation++;
+    if (opening != now->opening)
+        return;
+    /* Counts of another device, or on another time axis, must never be added to. */
+    bool other_device = now->stream.device[0] && counted(run)->photons > 0 &&
+                        strcmp(now->stream.device, info->device) != 0;
+    uint64_t old_number = now->number;
+    if (life_is_counting(now->state) && (other_device || !pipeline_begin(run->pipeline, info)) &&
+        advance(run, ON_OTHER_STREAM, now->goal).begins) {
+        notices_add(journal_warnings(run->journal, OF_RUN), "run-restarted",
+                    "Run %" PRIu64 " could not go on, as the source has come back as another "
+                    "device, or with another bin width or laser period.",
+                    old_number);
+        if (opening != now->opening)
+            return;
+        pipeline_begin(run->pipeline, info);
     }
-    run_end(run, END_STOPPED);
-    run_await_final_results(run);
+    if (now->link == LINK_LOST)
+        journal_event(run->journal, "device-back", "%s is back.",
+                      info->device[0] ? info->device : "The device");
+    now->link = info->records ? LINK_UP : LINK_DOWN;
+    now->stream = *info;
+    now->stream.curves = NULL;
+    journal_touch(run->journal);
+    if (life_is_counting(now->state))
+        record_break(run, true);
 }
 
-bool run_results_are_outdated(const struct run *run)
+void run_stream_closed(struct run *run)
 {
-    return run->phase != PHASE_ACQUIRING && run->estimated_version != run->estimate_version;
+    if (run->now.link == LINK_UP)
+        run->now.link = LINK_DOWN;
+    run_handle(run, ON_DRAINED);
 }
 
-void run_await_final_results(struct run *run)
+void run_stream_ended(struct run *run, uint64_t opening, const struct notice *failure)
 {
-    double deadline_s = monotonic_s() + closing_timeout_s;
-    while ((run->phase == PHASE_CLOSING || run_results_are_outdated(run)) &&
-           run_wait(run, deadline_s))
-        continue;
+    if (opening != run->now.opening)
+        return;
+    if (failure && source_kind(run) == SOURCE_DEVICE) {
+        if (run->now.link != LINK_LOST)
+            journal_event(run->journal, "device-lost", "%s", failure->text);
+        run->now.link = LINK_LOST;
+    } else if (life_is_counting(run->now.state)) {
+        if (!failure)
+            pipeline_end(run->pipeline);
+        run_handle(run, failure ? ON_SOURCE_FAILED : ON_END_OF_DATA);
+    }
 }
 
-uint64_t run_delivered_records(const struct run *run)
+void run_count(struct run *run, const struct slot *slot)
 {
-    return run->feeder.delivered_records + ingest_inferred_losses(run->ingest) -
-           run->excluded_records;
+    if (slot->flow.run != run->now.number || !life_is_counting(run->now.state))
+        return;
+    run->taken = slot->flow;
+    if (slot->after_break) {
+        pipeline_break(run->pipeline);
+        record_break(run, false);
+    }
+    struct block block = slot->block;
+    block.count = pipeline_feed(run->pipeline, &slot->block);
+    if (block.count < slot->block.count)
+        run->uncounted_records += slot->block.count - block.count + (uint64_t)block.extra_records;
+    recording_add(run->recording, &block);
+    enum ingest_limit limit = pipeline_progress(run->pipeline).limit;
+    if (limit != LIMIT_NONE)
+        run_handle(run, limit == LIMIT_DURATION ? ON_DURATION : ON_PHOTONS);
 }
 
-const char *run_state_name(const struct run *run)
+void run_estimated(struct run *run, uint64_t edition)
 {
-    if (run->phase == PHASE_ENDED)
-        return run->end_reason == END_STOPPED ? "idle" : "finished";
-    return run->device_lost ? "device-lost" : "acquiring";
+    if (edition != run->now.results_edition && !life_is_counting(run->now.state))
+        journal_touch(run->journal);
+    run->now.results_edition = edition;
 }
 
-const char *end_reason_name(enum end_reason reason)
+static void close_run(struct run *run, const struct finished_run *finished)
 {
-    static const char *const names[] = {NULL,      "stopped",   "end-of-data",  "duration",
-                                        "photons", "precision", "source-failed"};
-    return names[reason];
+    struct run_event *event = NULL;
+    if (finished->reason == END_STOPPED)
+        event =
+            journal_event(run->journal, "stop", "Run %" PRIu64 " was stopped.", finished->number);
+    else if (finished->reason < END_REPLACED) /* Else the next run's `start` has said it all. */
+        event = journal_event(run->journal, "finished", "Run %" PRIu64 " finished: %s.",
+                              finished->number, end_reason_name(finished->reason));
+    if (event)
+        event->run_number = finished->number;
+    if (finished->number != run->now.number)
+        return;
+    notices_remove(journal_warnings(run->journal, OF_RUN), "estimator-behind");
+    run_handle(run, ON_CLOSED);
 }
 
-const struct irf_curve *run_irf(const struct run *run, unsigned channel)
+void run_poll(struct run *run)
 {
-    const struct irf_curve *captured = irf_set_find(&run->captured_irfs, channel);
-    return captured ? captured : irf_set_find(&run->file_irfs, channel);
+    recording_poll(run->recording);
+    if (life_is_counting(run->now.state) && run->now.link == LINK_UP)
+        recording_begin_due(run->recording, setup_in_force(run->setup), &run->now.stream);
+    for (const struct finished_run *finished; (finished = finished_next(&run->finished, CLOSER));) {
+        if (finished == finished_next(&run->finished, PUBLISHER) ||
+            (recording_closing(run->recording, finished->number) &&
+             monotonic_s() < finished->ended_s + RECORDER_PATIENCE_S))
+            return;
+        close_run(run, finished);
+        finished_release(&run->finished, CLOSER);
+    }
+}
+
+struct checkpoint *run_save(struct run *run)
+{
+    struct checkpoint *saved = allocate(1, sizeof *saved);
+    saved->run_number = run->now.number;
+    saved->generation = run->now.generation;
+    saved->end_reason = run->now.end_reason;
+    saved->published = run->now.state == LIFE_ENDED;
+    saved->goal = run->now.goal;
+    saved->ledger = ledger_duplicate(pipeline_ledger(run->pipeline, true));
+    memcpy(saved->device, run->now.stream.device, NAME_SIZE);
+    memcpy(saved->recording, recording_name(run->recording), NAME_SIZE);
+    setup_save(run->setup, saved);
+    return saved;
+}
+
+void run_resume(struct run *run, struct checkpoint *saved)
+{
+    assert(run->now.number == 0);
+    bool ended = saved->end_reason != END_NONE;
+    run->now.generation = saved->generation;
+    run->now.number = saved->run_number;
+    if (checkpoint_is_spent(saved)) {
+        run_start(run, (struct run_goal){0});
+        return;
+    }
+    run->now.goal = saved->goal;
+    run->now.state = ended ? LIFE_CLOSING : LIFE_ACQUIRING;
+    memcpy(run->now.stream.device, saved->device, NAME_SIZE);
+    pipeline_configure(run->pipeline, setup_in_force(run->setup));
+    begin_run(run, saved->run_number, saved->ledger, ended ? "" : saved->recording);
+    saved->ledger = NULL;
+    const struct run_event *event =
+        journal_event(run->journal, "resumed",
+                      "Run %" PRIu64 " was resumed from its checkpoint with %" PRIu64
+                      " photons; what came while the daemon was down is missing. If the sample "
+                      "has changed, start a new run.",
+                      saved->run_number, counted(run)->photons);
+    notices_add(journal_warnings(run->journal, OF_RUN), "run-resumed", "%s", event->what.text);
+    if (ended)
+        queue_finished(run, saved->end_reason, saved->published);
+}
+
+/* What the feeder has seen of this run. */
+static struct flow flow_ahead(const struct run *run, struct flow flow)
+{
+    return flow.run == run->now.number && life_is_counting(run->now.state) ? flow : run->taken;
+}
+
+struct run_totals run_totals(struct run *run, struct flow flow)
+{
+    flow = flow_ahead(run, flow);
+    struct run_totals totals = {*counted(run),
+                                flow.delivered_records - run->uncounted_records +
+                                    pipeline_progress(run->pipeline).inferred_losses};
+    uint64_t dropped_records = flow.dropped_records - run->taken.dropped_records;
+    totals.counted.lost_records += dropped_records;
+    totals.counted.gaps += dropped_records > 0;
+    return totals;
+}
+
+void run_collect_warnings(struct run *run, struct flow flow, struct notices *warnings)
+{
+    warnings->count = 0;
+    /* The counts learn of a loss only with the next block that gets through. */
+    if (flow_ahead(run, flow).dropped_records > run->taken.dropped_records)
+        notices_add(warnings, "data-lost",
+                    "The ring is full, and records are being lost. Lower the count rate or raise "
+                    "ring.size_mib.");
+    pipeline_warn(run->pipeline, warnings);
+    for (enum warning_scope scope = 0; scope < WARNING_SCOPES; scope++)
+        notices_merge(warnings, journal_warnings(run->journal, scope));
+}
+
+void run_announce(struct run *run, struct flow flow)
+{
+    struct notices warnings;
+    run_collect_warnings(run, flow, &warnings);
+    journal_announce(run->journal, &warnings);
+    announce_losses(run);
 }

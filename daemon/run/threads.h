@@ -1,26 +1,31 @@
-/* The bodies of the pipeline's threads. */
+/* The bodies of the source's and the estimator's threads. */
 #pragma once
 
-#include "daemon/run/keeper.h"
+#include "daemon/run/station.h"
 
-/* Driver to ring. Takes a `struct keeper`, whose run it serves. */
-void *source_thread(void *keeper);
+struct source_job {
+    struct station *station;
+    /* Under the station's lock. */
+    bool tried;          /* the first source is open, has failed, or waits for its writer */
+    struct notice fatal; /* with a code: it cannot be opened, and the daemon cannot start */
+};
 
-/* Ring to sorted arrivals and recorder. Takes the `struct run`. */
-void *ingest_thread(void *context);
+/* Driver to ring. Takes a `struct source_job`. */
+void *source_thread(void *job);
 
 struct result_origin {
-    uint64_t run_number, counts_version;
+    uint64_t run_number, zeroings;
     bool final;
+    bool revised; /* the run has had its final result */
 };
 
 struct estimator_job {
-    struct run *run;
-    /* Called without the run's lock. */
+    struct station *station;
+    /* Called without the lock. */
     void (*deliver)(void *context, const struct result_origin *origin,
                     const struct snapshot *snapshot, const struct result *result);
     void *context;
 };
 
-/* Snapshots to results. Takes a `struct estimator_job`. */
+/* Readings to results. Takes a `struct estimator_job`. */
 void *estimator_thread(void *job);

@@ -1,16 +1,26 @@
-/* Carries out control requests, in the main thread. */
+/* Carries out control requests and reloads, in the main thread. */
 #pragma once
 
+#include "daemon/run/keeper.h"
 #include "daemon/serve/publisher.h"
 #include "daemon/serve/status.h"
 
 struct commands {
-    struct run *run;
+    struct station *station;
     struct keeper *keeper;
+    struct sockets *sockets;
     struct publisher *publisher;
     struct status_meter *meter;
+    const struct settings_origin *origin;
+
+    /* Zero at first. */
+    struct call *calls;
+    struct loading *loading; /* one at a time */
 };
 
-/* The reply, as allocated JSON text. */
-char *commands_answer(const struct commands *commands, const void *request, size_t size);
-char *commands_refusal(const struct notice *error);
+/* Takes the request that waits, if any, and moves every call on as far as it goes. */
+void commands_serve(struct commands *commands);
+void commands_reload(struct commands *commands);
+bool commands_are_reloading(const struct commands *commands);
+/* Drops the calls that are left. False if a thread is still stuck on a disk. */
+bool commands_close(struct commands *commands);

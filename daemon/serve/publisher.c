@@ -1,16 +1,18 @@
 #include "daemon/serve/publisher.h"
 
 #include <endian.h>
+#include <pthread.h>
 #include <string.h>
 
 #include "common/clock.h"
 #include "common/memory.h"
 #include "daemon/serve/result_json.h"
 
-struct channel_topics {
+struct decay_topics {
+    struct decay_key key;
     uint64_t sent;
     char *latest;
-    uint64_t counts_version;
+    uint64_t zeroings;
 };
 
 struct publisher {
@@ -18,7 +20,7 @@ struct publisher {
     uint64_t statuses_sent, events_sent;
     struct sockets *sockets;
     pthread_mutex_t lock; /* for the latest results */
-    struct channel_topics channels[CHANNELS_MAX];
+    struct decay_table decays;
 };
 
 struct publisher *publisher_create(struct sockets *sockets, const char *instrument)
@@ -32,8 +34,9 @@ struct publisher *publisher_create(struct sockets *sockets, const char *instrume
 
 void publisher_destroy(struct publisher *publisher)
 {
-    for (unsigned channel = 0; channel < CHANNELS_MAX; channel++)
-        free(publisher->channels[channel].latest);
+    FOR_DECAYS (struct decay_topics, topics, &publisher->decays)
+        free(topics->latest);
+    decay_table_free(&publisher->decays);
     pthread_mutex_destroy(&publisher->lock);
     free(publisher);
 }
@@ -93,7 +96,7 @@ static json_t *quantiles_to_json(const struct snapshot *snapshot)
 
 json_t *histogram_to_json(const struct snapshot *snapshot)
 {
-    return json_pack("{sisososososo}", "channel", (int)snapshot->channel, "bin_ps",
+    return json_pack("{sisososososo}", "channel", (int)snapshot->key.channel, "bin_ps",
                      known_to_json(snapshot->bin_ns * 1e3), "bins", count_to_json(snapshot->bins),
                      "period_ns", known_to_json(snapshot->period_ns), "photons",
                      count_to_json(snapshot->photons), "quantiles_ns", quantiles_to_json(snapshot));
@@ -103,19 +106,22 @@ void publisher_send_result(void *context, const struct result_origin *origin,
                            const struct snapshot *snapshot, const struct result *result)
 {
     struct publisher *publisher = context;
-    struct channel_topics *topics = &publisher->channels[result->channel];
+    pthread_mutex_lock(&publisher->lock);
+    struct decay_topics *topics = decay_obtain(&publisher->decays, snapshot->key, sizeof *topics);
+    pthread_mutex_unlock(&publisher->lock);
     json_t *fields = result_to_json(result);
     json_object_set_new(fields, "final", json_boolean(origin->final));
+    if (origin->revised)
+        json_object_set_new(fields, "revised", json_true());
     char *result_text = compose(publisher, fields, origin->run_number, topics->sent);
     char *histogram_text =
         compose(publisher, histogram_to_json(snapshot), origin->run_number, topics->sent++);
     uint64_t *counts = allocate(snapshot->bins, sizeof *counts);
     for (size_t bin = 0; bin < snapshot->bins; bin++)
         counts[bin] = htole64(snapshot->counts[bin]);
-    char result_topic[16], histogram_topic[16];
-    snprintf(result_topic, sizeof result_topic, "result.%02u", result->channel % CHANNELS_MAX);
-    snprintf(histogram_topic, sizeof histogram_topic, "histogram.%02u",
-             result->channel % CHANNELS_MAX);
+    char result_topic[32], histogram_topic[32];
+    snprintf(result_topic, sizeof result_topic, "result.%02u", result->channel);
+    snprintf(histogram_topic, sizeof histogram_topic, "histogram.%02u", result->channel);
 
     pthread_mutex_lock(&publisher->lock);
     sockets_publish(publisher->sockets, result_topic, result_text, NULL, 0);
@@ -123,18 +129,17 @@ void publisher_send_result(void *context, const struct result_origin *origin,
                     snapshot->bins * sizeof *counts);
     free(topics->latest);
     topics->latest = result_text;
-    topics->counts_version = origin->counts_version;
+    topics->zeroings = origin->zeroings;
     pthread_mutex_unlock(&publisher->lock);
     free(counts);
     free(histogram_text);
 }
 
-char *publisher_latest_result(struct publisher *publisher, unsigned channel,
-                              uint64_t counts_version)
+char *publisher_latest_result(struct publisher *publisher, struct decay_key key, uint64_t zeroings)
 {
     pthread_mutex_lock(&publisher->lock);
-    const struct channel_topics *topics = &publisher->channels[channel];
-    char *text = topics->latest && topics->counts_version == counts_version
+    const struct decay_topics *topics = decay_find(&publisher->decays, key);
+    char *text = topics && topics->latest && topics->zeroings == zeroings
                      ? duplicate(topics->latest, strlen(topics->latest) + 1, 1)
                      : NULL;
     pthread_mutex_unlock(&publisher->lock);

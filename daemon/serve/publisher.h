@@ -20,8 +20,7 @@ void publisher_send_status(struct publisher *publisher, json_t *status, uint64_t
 void publisher_send_event(struct publisher *publisher, const struct run_event *event);
 
 /* Allocated JSON text; NULL if there is no result for those counts. */
-char *publisher_latest_result(struct publisher *publisher, unsigned channel,
-                              uint64_t counts_version);
+char *publisher_latest_result(struct publisher *publisher, struct decay_key key, uint64_t zeroings);
 
 /* What a `histogram` message and reply have in common. */
 json_t *histogram_to_json(const struct snapshot *snapshot);

@@ -248,8 +248,11 @@ struct caller *sockets_receive(struct sockets *sockets, const void **text, size_
 void sockets_reply(struct sockets *sockets, struct caller *caller, const char *reply)
 {
     assert(caller->handed_out);
-    for (size_t i = 0; i < caller->body; i++)
-        zmq_msg_send(&caller->frames.items[i], sockets->control, ZMQ_SNDMORE | ZMQ_DONTWAIT);
+    /* Copies, as the address is still needed to find the client's next request. */
+    for (zmq_msg_t *frame = caller->frames.items; frame < caller->frames.items + caller->body;
+         frame++)
+        zmq_send(sockets->control, zmq_msg_data(frame), zmq_msg_size(frame),
+                 ZMQ_SNDMORE | ZMQ_DONTWAIT);
     zmq_send(sockets->control, reply, strlen(reply), ZMQ_DONTWAIT);
     dismiss(sockets, caller);
 }

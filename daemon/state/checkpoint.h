@@ -2,7 +2,8 @@
 #pragma once
 
 #include "daemon/acquire/ledger.h"
-#include "daemon/analysis/irf_set.h"
+#include "daemon/pipeline/irf_set.h"
+#include "daemon/settings/option.h"
 #include "daemon/state/codec.h"
 
 /* The numbers are stored. */
@@ -14,6 +15,9 @@ enum end_reason {
     END_PHOTONS,
     END_PRECISION,
     END_SOURCE_FAILED,
+    /* The next run begins at once, so no checkpoint holds these. */
+    END_REPLACED,
+    END_OTHER_STREAM,
 };
 
 /* When a run ends by itself; 0 for never. */
@@ -28,23 +32,40 @@ enum {
     IDENTITY_SIZE = 16384
 };
 
+/* A setting that was not as the file and the command line gave it; values as they are typed. */
+struct changed_setting {
+    char key[NAME_SIZE];
+    char loaded[OPTION_TEXT_SIZE], wanted[OPTION_TEXT_SIZE], in_force[OPTION_TEXT_SIZE];
+};
+
 struct checkpoint {
     char identity[IDENTITY_SIZE]; /* the settings that decide what the counts mean */
-    char *changes;                /* as setup_describe_changes gives them; NULL for none */
+    size_t setting_count;
+    struct changed_setting *settings;
     char device[NAME_SIZE];
     char recording[NAME_SIZE]; /* the name of the one under way, or "" */
     uint64_t run_number, generation;
     enum end_reason end_reason;
     bool clean_exit;
-    bool published; /* the final results were */
+    bool published; /* its final results are out */
     struct run_goal goal;
     struct ledger *ledger;
 };
 
-void checkpoint_free(struct checkpoint *checkpoint);
+/* Its run is over, and nobody still waits for its results. */
+static inline bool checkpoint_is_spent(const struct checkpoint *checkpoint)
+{
+    return checkpoint->end_reason == END_OF_DATA || checkpoint->end_reason == END_SOURCE_FAILED ||
+           (checkpoint->end_reason != END_NONE && checkpoint->clean_exit);
+}
+
+void checkpoint_destroy(struct checkpoint *checkpoint);
+struct changed_setting *checkpoint_add_setting(struct checkpoint *checkpoint);
 
 struct bytes checkpoint_encode(const struct checkpoint *checkpoint);
+/* NULL if the content is damaged. */
+struct checkpoint *checkpoint_decode(const struct bytes *content);
+
 struct bytes irfs_encode(const char *identity, const struct irf_set *irfs);
-/* The caller frees what these fill, whether or not they succeed. */
-bool checkpoint_decode(const struct bytes *content, struct checkpoint *checkpoint);
+/* The caller frees `irfs` whether or not this succeeds. */
 bool irfs_decode(const struct bytes *content, char identity[IDENTITY_SIZE], struct irf_set *irfs);

@@ -5,9 +5,10 @@
 #include <stdio.h>
 
 #include "common/clock.h"
-#include "daemon/analysis/analysis.h"
+#include "common/memory.h"
 #include "daemon/estimate/fit/lifetime.h"
 #include "daemon/estimate/pileup/exposure.h"
+#include "daemon/pipeline/offline.h"
 
 enum {
     ROUNDS = 31,
@@ -28,7 +29,7 @@ static const struct sample THREE = {"three", 3, {0.3, 1.2, 4}, {0.2, 0.4, 0.4}};
 
 struct scene {
     struct settings settings;
-    struct analysis simulated; /* for its gaps */
+    struct offline *simulated; /* for its gaps */
     struct snapshot snapshot;
     struct irf_curve irf;
 };
@@ -112,13 +113,14 @@ static struct scene *scene_create(const struct sample *sample, size_t bins, doub
     else
         set(&scene->settings, "sim.bin_ps", 1000 * bin_ns);
     struct notice error;
-    if (!analysis_run(&scene->settings, NULL, NULL, &scene->simulated, &error)) {
+    scene->simulated = offline_run(&scene->settings, (struct progress_hook){0}, &error);
+    if (!scene->simulated) {
         fprintf(stderr, "%s\n", error.text);
         exit(EXIT_FAILED);
     }
 
     gsl_rng *random = gsl_rng_alloc(gsl_rng_mt19937);
-    scene->snapshot = scene->simulated.channels[0].snapshot;
+    scene->snapshot = scene->simulated->reading->decays[0];
     scene->snapshot.bins = bins;
     scene->snapshot.bin_ns = bin_ns;
     scene->snapshot.counts = allocate(bins, sizeof(uint64_t));
@@ -136,7 +138,7 @@ static void scene_destroy(struct scene *scene)
 {
     free(scene->snapshot.counts);
     free(scene->irf.counts);
-    analysis_free(&scene->simulated);
+    offline_free(scene->simulated);
     free(scene);
 }
 

@@ -6,7 +6,7 @@ import pytest
 from support import ROOT
 
 LAYERS = ["common", "drivers", "daemon/acquire", "daemon/estimate", "daemon/settings",
-          "daemon/analysis", "daemon/state", "daemon/run", "daemon/serve", "daemon", "tools"]
+          "daemon/pipeline", "daemon/state", "daemon/run", "daemon/serve", "daemon", "tools"]
 
 
 def includes(folder):
@@ -29,6 +29,7 @@ def test_no_file_includes_a_later_layer(folder):
 @pytest.mark.parametrize("folder, forbidden", [
     ("drivers", "zmq|jansson"), ("daemon/acquire", "zmq|jansson"),
     ("daemon/estimate", "zmq|jansson|thread|drivers/|fcntl|common/files"),
+    ("daemon/pipeline", "zmq|jansson|thread|socket"),
     ("daemon/serve", "drivers/records"), ("tools/client", "daemon/"), ("tools/ctl", "daemon/"),
     ("tools/web", "daemon/"),
 ])

@@ -31,16 +31,16 @@ static void parse_request(const uint8_t *data, size_t size)
 
 static void parse_checkpoint(const uint8_t *data, size_t size)
 {
-    static struct checkpoint checkpoint, again;
     struct bytes content = {(unsigned char *)data, size, .version = 1};
     for (; content.version <= STATE_VERSION; content.version++) {
-        if (checkpoint_decode(&content, &checkpoint)) {
-            struct bytes bytes = checkpoint_encode(&checkpoint);
-            REQUIRE(checkpoint_decode(&bytes, &again));
-            checkpoint_free(&again);
-            free(bytes.data);
-        }
-        checkpoint_free(&checkpoint);
+        struct checkpoint *checkpoint = checkpoint_decode(&content);
+        if (!checkpoint)
+            continue;
+        struct bytes bytes = checkpoint_encode(checkpoint);
+        checkpoint_destroy(checkpoint);
+        REQUIRE(checkpoint = checkpoint_decode(&bytes));
+        checkpoint_destroy(checkpoint);
+        free(bytes.data);
     }
 }
 

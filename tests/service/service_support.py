@@ -1,13 +1,16 @@
 """What the service tests share, the soak's troublemakers included."""
+import os
 import socket
 import struct
 
 from soak import clients  # noqa: F401
-from soak.daemon import descriptors, stall_thread  # noqa: F401
-from support import analyze, codes
+from soak.daemon import descriptors, stall_thread, thread_id  # noqa: F401
+from support import BUILD, analyze, codes
 
 QUICK_FIT = {"density.method": "trig", "fit.components": 1}
 DIM = {"sim.mu": 0.005, **QUICK_FIT}
+HANGING_DISK = {**os.environ, "LD_PRELOAD": BUILD / "tests/hung_disk.so",
+                "ASAN_OPTIONS": "verify_asan_link_order=0"}
 
 
 def replay(path):

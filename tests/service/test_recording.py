@@ -1,4 +1,3 @@
-import os
 import signal
 import subprocess
 import time
@@ -6,12 +5,11 @@ import time
 import numpy as np
 import pytest
 
-from service_support import DIM, keeps_counting, ptu_header, replay, stall_thread, wait_warning
-from support import BUILD, PATIENCE_S, codes, wait_until
+from service_support import (DIM, HANGING_DISK, keeps_counting, ptu_header, replay, stall_thread,
+                             wait_warning)
+from support import PATIENCE_S, codes, wait_until
 
 RECORDING = {**DIM, "record.dir": "out", "record.on_start": "true", "record.name": "a"}
-HANGING_DISK = {**os.environ, "LD_PRELOAD": BUILD / "tests/hung_disk.so",
-                "ASAN_OPTIONS": "verify_asan_link_order=0"}
 
 
 def assert_replay_is_live(daemon, path):
@@ -65,6 +63,34 @@ def test_the_parts_of_a_split_recording_add_up(start_daemon, tmp_path):
     assert counts.tolist() == daemon.ok("histogram")["counts"]
 
 
+def test_a_split_recording_keeps_its_gaps(start_daemon, tmp_path):
+    """A PicoHarp counts 65536 pulses between overflows, which a part must not claim as its own."""
+    daemon = start_daemon({**RECORDING, "record.split_mib": 1, "ring.size_mib": 1, "sim.mu": 0.02,
+                           "sim.record_format": "picoharp-t3"})
+    for parts in range(1, 4):
+        stall_thread(daemon.process.pid, "ingest", lambda: time.sleep(0.1))
+        daemon.wait_status(lambda status: status["records"] > parts * 270000)
+    daemon.ok("stop")
+    status = daemon.wait_status(lambda status: status["end_reason"] and not status["recording"])
+    reports = [replay(part) for part in (tmp_path / "out").iterdir()]
+    assert sum(report["source"]["lost_records"] for report in reports) == status["lost_records"] > 0
+    between_parts = status["cycles"] - sum(report["channels"][0]["cycles"] for report in reports)
+    assert abs(between_parts) < 1000 * len(reports)
+
+
+def test_a_recording_is_flushed_as_it_grows_and_at_its_end(start_daemon, tmp_path):
+    def flushed_sizes():
+        lines = (tmp_path / "flushes").read_text().splitlines()
+        return [int(line.split()[0]) for line in lines if line.endswith("a.ptu")]
+
+    (tmp_path / "flushes").touch()
+    daemon = start_daemon(RECORDING, env=HANGING_DISK)
+    wait_until(lambda: len(set(flushed_sizes())) >= 2, "two flushes")
+    daemon.ok("record", stop=True)
+    daemon.wait_status(lambda status: "is closed" in daemon.log())
+    assert flushed_sizes()[-1] == (tmp_path / "out/a.ptu").stat().st_size
+
+
 def test_sigterm_closes_the_recording_with_all_that_was_counted(start_daemon, tmp_path):
     daemon = start_daemon(RECORDING)
     seen = daemon.wait_status(lambda status: status["records"] > 10000)["records"]
@@ -109,13 +135,6 @@ def test_a_full_disk_ends_only_the_recording(start_daemon, tmp_path):
     assert not daemon.request("record", name="b")["ok"]
     assert keeps_counting(daemon) and daemon.status()["recording"] is None
     assert replay(f"/proc/{daemon.process.pid}/cwd/out/a.ptu")["source"]["records"] > 10000
-
-
-@pytest.fixture
-def hang(tmp_path):
-    """While this file exists, the disk hangs."""
-    yield tmp_path / "hang"
-    (tmp_path / "hang").unlink(missing_ok=True)
 
 
 def test_a_hung_disk_ends_only_the_recording(start_daemon, hang, tmp_path):

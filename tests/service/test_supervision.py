@@ -1,5 +1,5 @@
 """What systemd sees of the daemon, and what it thinks of the units."""
-import os
+import ctypes
 import re
 import signal
 import socket
@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from service_support import DIM, keeps_counting, stall_thread, wait_warning
+from service_support import DIM, HANGING_DISK, keeps_counting, stall_thread, thread_id, wait_warning
 from support import PATIENCE_S, ROOT, codes, wait_until
 
 
@@ -17,7 +17,7 @@ def supervised(start_daemon):
         listener.bind("")
         listener.settimeout(PATIENCE_S)
         name = "@" + listener.getsockname()[1:].decode()
-        daemon = start_daemon(DIM, env={**os.environ, "NOTIFY_SOCKET": name,
+        daemon = start_daemon(DIM, env={**HANGING_DISK, "NOTIFY_SOCKET": name,
                                         "WATCHDOG_USEC": "30000000"})
         yield daemon, iter(lambda: listener.recv(4096).decode().split("\n")[0], None)
 
@@ -52,6 +52,19 @@ def test_the_watchdog_starves_while_a_stage_hangs(supervised, thread):
     daemon.ok("stop")  # An idle thread is all but never halted while it holds a lock.
     stall_thread(daemon.process.pid, thread, listen)
     assert "WATCHDOG=1" in messages
+
+
+def test_the_watchdog_is_fed_while_the_estimator_is_busy(supervised, hang):
+    daemon, messages = supervised
+    daemon.ok("stop")
+    daemon.wait_state("idle")
+    hang.touch()
+    pid = daemon.process.pid
+    assert ctypes.CDLL(None).tgkill(pid, thread_id(pid, "estimator"), signal.SIGUSR1) == 0
+    seen = ""
+    while len(seen) < 25:
+        seen += next(messages)[0]
+    assert "W" in seen[-5:]
 
 
 def test_reload_takes_good_settings_and_keeps_the_old_over_wrong_ones(start_daemon, tmp_path):

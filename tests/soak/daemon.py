@@ -25,10 +25,14 @@ def descriptors(pid: int) -> int:
     return len(os.listdir(f"/proc/{pid}/fd"))
 
 
+def thread_id(pid: int, name: str) -> int:
+    return next(int(task.name) for task in Path(f"/proc/{pid}/task").iterdir()
+                if (task / "comm").read_text().strip() == name)
+
+
 def stall_thread(pid: int, name: str, meanwhile: Callable[[], object]) -> None:
     """Halts one thread of a child process, as a starved processor or a hung disk would."""
-    thread = next(int(task.name) for task in Path(f"/proc/{pid}/task").iterdir()
-                  if (task / "comm").read_text().strip() == name)
+    thread = thread_id(pid, name)
     libc = ctypes.CDLL(None, use_errno=True)
     for request in PTRACE_SEIZE, PTRACE_INTERRUPT:
         if libc.ptrace(request, thread, None, None) != 0:

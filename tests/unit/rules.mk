@@ -11,3 +11,5 @@ $(UNIT_SUPPORT): $(call objects,$(filter-out tests/unit/test_%,$(wildcard tests/
 $(UNIT_TESTS): $(BUILD)/tests/%: $(BUILD)/obj/tests/unit/%.o $(UNIT_SUPPORT) $(CORE)
 	@mkdir -p $(@D)
 	@$(LINK) -lcmocka
+
+$(BUILD)/tests/test_pipeline: LDFLAGS += -Wl,--wrap=calloc

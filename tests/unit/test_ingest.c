@@ -156,7 +156,7 @@ static void a_duration_cuts_on_the_pulse(void **state)
     struct ingest *ingest = ingest_create();
     ingest_restart(ingest, NULL, (struct ingest_limits){.duration_s = 1234567 * period_s});
     feed_in_pieces(ingest, &stream, BLOCK_WORDS);
-    assert_int_equal(ingest_limit_reached(ingest), LIMIT_DURATION);
+    assert_int_equal(ingest_progress(ingest).limit, LIMIT_DURATION);
     expect_pulses(ingest, &stream, 0, 1234567);
     ingest_destroy(ingest);
     free_stream(&stream);

@@ -82,13 +82,14 @@ static void choose_stem(struct exporter *exporter, const char *path, char *stem,
     json_object_set_new(exporter->stems, stem, json_true());
 }
 
-bool exporter_write(struct exporter *exporter, const char *path, const struct analysis *analysis,
+bool exporter_write(struct exporter *exporter, const char *path, const struct offline *offline,
                     struct notice *error)
 {
     char stem[STEM_MAX + 16];
     choose_stem(exporter, path, stem, sizeof stem);
-    for (size_t i = 0; i < analysis->channel_count * LENGTH(exports); i++) {
-        const struct result *result = &analysis->channels[i / LENGTH(exports)].result;
+    for (size_t i = 0; i < offline->reading->count * LENGTH(exports); i++) {
+        const struct result *result =
+            analysis_result(offline->analysis, offline->reading->decays[i / LENGTH(exports)].key);
         size_t kind = i % LENGTH(exports);
         /* Roomier than any path, so that one too long fails and is not cut short. */
         char target[2 * PATH_SIZE];

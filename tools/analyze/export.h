@@ -3,7 +3,7 @@
 
 #include <jansson.h>
 
-#include "daemon/analysis/analysis.h"
+#include "daemon/pipeline/offline.h"
 
 struct exporter {
     const char *directory;
@@ -12,6 +12,6 @@ struct exporter {
 
 /* Makes the directory if need be. */
 bool exporter_open(struct exporter *exporter, const char *directory, struct notice *error);
-bool exporter_write(struct exporter *exporter, const char *path, const struct analysis *analysis,
+bool exporter_write(struct exporter *exporter, const char *path, const struct offline *offline,
                     struct notice *error);
 void exporter_close(struct exporter *exporter);

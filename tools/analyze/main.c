@@ -138,20 +138,21 @@ static bool analyse(struct job *job, const char *path)
     const struct source_config *source = &job->settings.source;
     const char *name = path ? path : source->file.path[0] ? source->file.path : source->driver;
     name = strcmp(name, "-") == 0 ? "stdin" : name;
-    struct analysis analysis;
     struct notice error;
     job->progress.file++;
-    bool done = (!path || use_file(&job->settings, path, &error)) &&
-                analysis_run(&job->settings, progress_show, &job->progress, &analysis, &error);
+    struct offline *offline = NULL;
+    if (!path || use_file(&job->settings, path, &error))
+        offline = offline_run(&job->settings, (struct progress_hook){progress_show, &job->progress},
+                              &error);
     progress_hide(&job->progress);
-    json_t *report = done ? report_of_analysis(name, &analysis, job->histograms)
-                          : report_of_failure(name, &error);
-    print(job, report, !done);
+
+    json_t *report = offline ? report_of_analysis(name, offline, job->histograms)
+                             : report_of_failure(name, &error);
+    print(job, report, !offline);
     json_decref(report);
-    if (done) {
-        done = !job->export_directory || exporter_write(&job->exporter, name, &analysis, &error);
-        analysis_free(&analysis);
-    }
+    bool done = offline &&
+                (!job->export_directory || exporter_write(&job->exporter, name, offline, &error));
+    offline_free(offline);
     if (!done)
         complain(&error);
     return done;

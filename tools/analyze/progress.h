@@ -11,6 +11,6 @@ struct progress {
 };
 
 struct progress progress_create(int files);
-/* A progress_fn on a `struct progress`. */
+/* The `show` of a progress_hook, on a `struct progress`. */
 void progress_show(void *context, uint64_t records, uint64_t total_records);
 void progress_hide(struct progress *progress);

@@ -5,28 +5,28 @@
 #include "daemon/serve/result_json.h"
 #include "tools/ctl/format.h"
 
-json_t *report_of_analysis(const char *name, const struct analysis *analysis, bool with_histograms)
+json_t *report_of_analysis(const char *name, const struct offline *offline, bool with_histograms)
 {
     json_t *channels = json_array();
-    for (size_t i = 0; i < analysis->channel_count; i++) {
-        const struct analysed_channel *channel = &analysis->channels[i];
-        json_t *result = result_to_json(&channel->result);
+    const struct reading *reading = offline->reading;
+    for (const struct snapshot *decay = reading->decays; decay < reading->decays + reading->count;
+         decay++) {
+        json_t *result = result_to_json(analysis_result(offline->analysis, decay->key));
         /* The curves of a PHU file need not share the source's. */
-        json_object_set_new(result, "bin_ps", known_to_json(channel->snapshot.bin_ns * 1e3));
+        json_object_set_new(result, "bin_ps", known_to_json(decay->bin_ns * 1e3));
         if (with_histograms)
-            json_object_set_new(result, "histogram",
-                                counts_to_json(channel->snapshot.counts, channel->snapshot.bins));
+            json_object_set_new(result, "histogram", counts_to_json(decay->counts, decay->bins));
         json_array_append_new(channels, result);
     }
-    json_t *source = json_pack("{soss}", "path", text_to_json(name), "format", analysis->format);
-    json_object_set_new(source, "records", count_to_json(analysis->records));
-    json_object_set_new(source, "markers", count_to_json(analysis->markers));
-    json_object_set_new(source, "lost_records", count_to_json(analysis->lost_records));
-    json_object_set_new(source, "bin_ps", known_to_json(analysis->bin_ps));
-    json_object_set_new(source, "period_ns", known_to_json(analysis->period_ns));
-    json_object_set_new(source, "duration_s", known_to_json(analysis->duration_s));
+    json_t *source = json_pack("{soss}", "path", text_to_json(name), "format", offline->format);
+    json_object_set_new(source, "records", count_to_json(reading->totals.records));
+    json_object_set_new(source, "markers", count_to_json(reading->totals.markers));
+    json_object_set_new(source, "lost_records", count_to_json(reading->totals.lost_records));
+    json_object_set_new(source, "bin_ps", known_to_json(reading->axis.bin_ps));
+    json_object_set_new(source, "period_ns", known_to_json(reading->axis.period_ns));
+    json_object_set_new(source, "duration_s", known_to_json(reading->duration_s));
     return json_pack("{sososo}", "source", source, "channels", channels, "warnings",
-                     notices_to_json(&analysis->warnings));
+                     notices_to_json(&offline->warnings));
 }
 
 json_t *report_of_failure(const char *name, const struct notice *error)

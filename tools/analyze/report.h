@@ -3,9 +3,9 @@
 
 #include <jansson.h>
 
-#include "daemon/analysis/analysis.h"
+#include "daemon/pipeline/offline.h"
 
-json_t *report_of_analysis(const char *name, const struct analysis *analysis, bool with_histograms);
+json_t *report_of_analysis(const char *name, const struct offline *offline, bool with_histograms);
 json_t *report_of_failure(const char *name, const struct notice *error);
 
 /* To standard output. */

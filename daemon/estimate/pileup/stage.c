@@ -34,7 +34,7 @@ bool irf_from_snapshot(const struct estimate_config *config, const struct snapsh
 {
     if (snapshot->photons == 0)
         return fail(error, "no-photons", "Channel %u has no photons with a sync to make an IRF of.",
-                    snapshot->channel);
+                    snapshot->key.channel);
     /* pileup.mu describes the sample, not the IRF. */
     struct pileup_config pileup_config = config->pileup;
     pileup_config.mu = NAN;

@@ -1,0 +1,116 @@
+#include "daemon/pipeline/offline.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "common/memory.h"
+#include "daemon/pipeline/irf_file.h"
+
+static bool out_of_memory(struct notice *error)
+{
+    return fail(error, "out-of-memory", "there is not enough memory for these data");
+}
+
+const struct reading *offline_read(const struct settings *settings, const struct driver *driver,
+                                   void *source, const struct stream_info *info,
+                                   struct progress_hook progress, struct driver_report *report)
+{
+    struct pipeline *volatile pipeline = NULL;
+    uint32_t *volatile words = NULL;
+    const struct reading *volatile reading = NULL;
+    ON_OUT_OF_MEMORY
+    {
+        out_of_memory(&report->error);
+    }
+    else
+    {
+        words = allocate(BLOCK_WORDS, sizeof *words);
+        pipeline = pipeline_create(settings);
+        pipeline_begin(pipeline, info);
+        enum read_status status = info->records ? READ_OK : READ_END;
+        for (uint64_t records = 0; status == READ_OK;) {
+            struct block block = {.words = words};
+            status = driver->read(source, &block, report);
+            pipeline_feed(pipeline, &block);
+            records += block.count + (uint64_t)block.extra_records;
+            if (progress.show)
+                progress.show(progress.context, records, info->total_records);
+        }
+        pipeline_end(pipeline);
+        pipeline_warn(pipeline, &report->warnings);
+        reading = status == READ_END ? pipeline_read(pipeline, NULL) : NULL;
+    }
+    pipeline_destroy(pipeline);
+    free(words);
+    return reading;
+}
+
+static bool read_source(const struct settings *settings, struct progress_hook progress,
+                        struct offline *offline, struct notice *error)
+{
+    struct source_config config = settings->source;
+    config.speed = NAN;
+    const struct driver *driver = driver_by_name(config.driver);
+    struct driver_report report = {0};
+    struct stream_info info = {0};
+    void *source = driver->open(&config, &info, &report);
+    if (source) {
+        offline->reading = offline_read(settings, driver, source, &info, progress, &report);
+        driver->close(source);
+    }
+    memcpy(offline->format, info.format, sizeof offline->format);
+    notices_merge(&offline->warnings, &report.warnings);
+    *error = report.error;
+    return offline->reading;
+}
+
+static bool analyse(const struct settings *settings, struct progress_hook progress,
+                    struct irf_set *irfs, struct offline *offline, struct notice *error)
+{
+    if (!irf_file_load(irfs, settings, false, &offline->warnings, error) ||
+        !read_source(settings, progress, offline, error))
+        return false;
+    const struct reading *reading = offline->reading;
+    if (reading->totals.photons == 0)
+        notices_add(&offline->warnings, "no-photons", "The data hold no photons.");
+    for (size_t i = 0; i < reading->count; i++)
+        if (!irf_set_covers(irfs, reading->decays[i].key.channel, error))
+            return false;
+    offline->analysis = analysis_create(settings, irfs);
+    for (size_t i = 0; i < reading->count; i++)
+        analysis_update(offline->analysis, reading, i, true);
+    return true;
+}
+
+struct offline *offline_run(const struct settings *settings, struct progress_hook progress,
+                            struct notice *error)
+{
+    struct offline *volatile offline = NULL;
+    struct irf_set *volatile irfs = NULL;
+    volatile bool done = false;
+    ON_OUT_OF_MEMORY
+    {
+        out_of_memory(error);
+    }
+    else
+    {
+        offline = allocate(1, sizeof *offline);
+        irfs = allocate(1, sizeof *irfs);
+        done = analyse(settings, progress, irfs, offline, error);
+    }
+    if (irfs)
+        irf_set_free(irfs);
+    free(irfs);
+    if (!done)
+        offline_free(offline);
+    return done ? offline : NULL;
+}
+
+void offline_free(struct offline *offline)
+{
+    if (!offline)
+        return;
+    reading_free(offline->reading);
+    analysis_destroy(offline->analysis);
+    free(offline);
+}

@@ -1,0 +1,110 @@
+#include "daemon/pipeline/pipeline.h"
+
+#include <math.h>
+
+#include "common/memory.h"
+
+/* Each twentieth of a window costs a pass over the bins, so a shorter one would stall the count. */
+static const double SHORTEST_WINDOW_S = 1e-3;
+
+struct pipeline {
+    struct ingest *ingest;
+    bool window_widened;
+};
+
+struct pipeline *pipeline_create(const struct settings *settings)
+{
+    struct pipeline *pipeline = allocate(1, sizeof *pipeline);
+    pipeline->ingest = ingest_create();
+    pipeline_configure(pipeline, settings);
+    return pipeline;
+}
+
+void pipeline_destroy(struct pipeline *pipeline)
+{
+    if (pipeline)
+        ingest_destroy(pipeline->ingest);
+    free(pipeline);
+}
+
+void pipeline_configure(struct pipeline *pipeline, const struct settings *settings)
+{
+    double window_s = settings->estimator.window_s;
+    pipeline->window_widened = window_s > 0 && window_s < SHORTEST_WINDOW_S;
+    ingest_set_window(pipeline->ingest, pipeline->window_widened ? SHORTEST_WINDOW_S : window_s);
+}
+
+void pipeline_restart(struct pipeline *pipeline, struct ledger *ledger, struct ingest_limits limits)
+{
+    ingest_restart(pipeline->ingest, ledger, limits);
+}
+
+bool pipeline_begin(struct pipeline *pipeline, const struct stream_info *info)
+{
+    bool continues = ingest_can_continue(pipeline->ingest, info);
+    if (continues)
+        ingest_begin_stream(pipeline->ingest, info);
+    return continues;
+}
+
+size_t pipeline_feed(struct pipeline *pipeline, const struct block *block)
+{
+    return ingest_block(pipeline->ingest, block);
+}
+
+void pipeline_break(struct pipeline *pipeline)
+{
+    ingest_finish(pipeline->ingest);
+}
+
+void pipeline_end(struct pipeline *pipeline)
+{
+    ingest_end_stream(pipeline->ingest);
+}
+
+const struct ledger *pipeline_ledger(struct pipeline *pipeline, bool settled)
+{
+    if (settled)
+        ingest_settle(pipeline->ingest);
+    return ingest_ledger(pipeline->ingest);
+}
+
+struct ingest_progress pipeline_progress(const struct pipeline *pipeline)
+{
+    return ingest_progress(pipeline->ingest);
+}
+
+void pipeline_warn(const struct pipeline *pipeline, struct notices *warnings)
+{
+    ingest_warn(pipeline->ingest, warnings);
+    if (pipeline->window_widened)
+        notices_add(warnings, "window-widened",
+                    "estimator.window_s is below %g, the shortest window, which is used instead.",
+                    SHORTEST_WINDOW_S);
+}
+
+const struct reading *pipeline_read(struct pipeline *pipeline, const struct decay_key *only)
+{
+    const struct ledger *ledger = pipeline_ledger(pipeline, !only);
+    size_t most = only ? 1 : ledger->tally.decays.count;
+    struct reading *reading = allocate(1, sizeof *reading + most * sizeof *reading->decays);
+    reading->totals = ledger->totals;
+    reading->axis = ledger->axis;
+    reading->duration_s = ledger->tally.duration_s;
+    pipeline_warn(pipeline, &reading->warnings);
+    notices_remove(&reading->warnings, "no-sync"); /* The estimator says that, if it matters. */
+    if (only)
+        ingest_snapshot(pipeline->ingest, *only, &reading->decays[reading->count++]);
+    else
+        FOR_COUNTED (decay, &ledger->tally)
+            ingest_snapshot(pipeline->ingest, decay->key, &reading->decays[reading->count++]);
+    return reading;
+}
+
+void reading_free(const struct reading *reading)
+{
+    struct reading *own = (struct reading *)reading;
+    for (size_t i = 0; own && i < own->count; i++)
+        snapshot_free(&own->decays[i]);
+    free(own);
+}

@@ -1,0 +1,37 @@
+/* A run that is over, and the queue in which it waits for those who want it. */
+#pragma once
+
+#include "daemon/pipeline/pipeline.h"
+#include "daemon/state/checkpoint.h"
+
+/* It never changes, so a consumer reads it with no lock until it has released it. */
+struct finished_run {
+    uint64_t number;
+    enum end_reason reason;
+    uint64_t zeroings, edition; /* as in run_facts */
+    bool published_before;      /* by the daemon that wrote the checkpoint */
+    double ended_s;             /* on the monotonic clock */
+    struct settings settings;
+    struct irf_set irfs;
+    const struct reading *reading;
+    struct checkpoint *checkpoint; /* for the keeper to set aside, or NULL */
+};
+
+enum consumer {
+    PUBLISHER = 1,
+    KEEPER = 2,
+    CLOSER = 4, /* tells of the end, once the results are out and the recording is closed */
+};
+
+/* Empty when zeroed. */
+struct finished_queue {
+    struct finished_entry *first;
+    size_t length;
+};
+
+/* Takes over what `run` points to. */
+void finished_add(struct finished_queue *queue, const struct finished_run *run, unsigned consumers);
+/* The oldest that this consumer has not released, or NULL. */
+const struct finished_run *finished_next(const struct finished_queue *queue, enum consumer who);
+/* Releases that one. The last consumer's release frees it. */
+void finished_release(struct finished_queue *queue, enum consumer who);
