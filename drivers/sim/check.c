@@ -63,7 +63,10 @@ bool sim_check(const struct source_config *source, struct notice *error)
         return fail(error, "bad-value",
                     "the bi-exponential IRF needs sim.irf_alpha above sim.irf_beta, and "
                     "sim.irf_nu_per_ns below sim.irf_tau_per_ns");
-    double mean = fmax(sim_light_mean(config, false), sim_light_mean(config, true));
+    if (config->preset == SIM_DETECTOR_CUSTOM && config->detector.twilight_ns > 0 &&
+        config->detector.twilight_ns >= config->detector.dead_time_ns)
+        return fail(error, "bad-value", "sim.twilight_ns must be shorter than sim.dead_time_ns");
+    double mean = fmax(sim_light_mean(config, 1), sim_light_mean(config, config->burst_gain));
     if (mean > SIM_MEAN_PER_PULSE_MAX)
         return fail(error, "bad-value",
                     "%.4g photons per pulse on all channels exceed the simulator's %d; lower "

@@ -28,6 +28,22 @@ enum sim_loss {
     SIM_LOSS_NONE,
 };
 
+/* Any other value is the place of a preset in `sim_detector_names`. */
+enum sim_preset {
+    SIM_DETECTOR_CUSTOM
+};
+extern const char *const sim_detector_names[];
+
+struct sim_detector_figures {
+    enum sim_loss loss;
+    double dead_time_ns, spread_ns, growth_ns;
+    double twilight_ns, recovery_ns;
+    struct {
+        double probability, delay_ns;
+    } afterpulses[2];
+    double electronics_ns;
+};
+
 struct sim_config {
     int64_t seed;
     double pulses, photons, duration_s;
@@ -36,6 +52,7 @@ struct sim_config {
     int64_t channels;
     struct number_list channel_gains, channel_tau_scales;
     double burst_gain, burst_s, burst_gap_s;
+    double scan_spread, pixel_s, bleach_s, bleach_gain;
 
     enum sim_law law;
     struct number_list tau_ns, fractions, step_tau_ns;
@@ -45,10 +62,9 @@ struct sim_config {
     double irf_delay_ns, irf_fwhm_ns, irf_tau_ns;
     double irf_alpha, irf_beta, irf_nu_per_ns, irf_tau_per_ns;
 
-    enum sim_loss loss;
-    double dead_time_ns;
+    enum sim_preset preset;
+    struct sim_detector_figures detector;
     bool shared_dead_time;
-    double afterpulse_probability, afterpulse_ns;
 
     char record_format[NAME_SIZE];
     double bin_ps, tick_ps;

@@ -3,13 +3,16 @@
 #include <gsl/gsl_randist.h>
 
 enum {
-    STEPS_PER_CALL = 4096
+    STEPS_PER_CALL = 4096,
+    BLEACH_STEPS = 4096, /* each dims by well under a per cent */
 };
+/* Numbers of photons that are rarer than this are never drawn. */
+static const double NEGLIGIBLE_SHARE = 1e-20;
 
-static double weigh_origins(const struct sim_config *config, bool bursting, double *sums)
+static double weigh_origins(const struct sim_config *config, double gain, double *sums)
 {
     size_t channels = (size_t)config->channels;
-    double mu = config->mu * (bursting ? config->burst_gain : 1);
+    double mu = config->mu * gain;
     for (size_t channel = 0; channel < channels; channel++) {
         sums[2 * channel] = mu * sim_channel_factor(&config->channel_gains, channel);
         sums[2 * channel + 1] = config->dark_hz * config->period_ns * 1e-9;
@@ -17,41 +20,79 @@ static double weigh_origins(const struct sim_config *config, bool bursting, doub
     return sim_accumulate(sums, 2 * channels);
 }
 
-double sim_light_mean(const struct sim_config *config, bool bursting)
+double sim_light_mean(const struct sim_config *config, double gain)
 {
     double sums[2 * CHANNELS_MAX] = {0};
-    return weigh_origins(config, bursting, sums);
+    return weigh_origins(config, gain, sums);
 }
 
 static void set_brightness(struct sim_brightness *brightness, const struct sim_config *config,
-                           bool bursting)
+                           double gain)
 {
-    double mean = weigh_origins(config, bursting, brightness->origin_sums);
+    double mean = weigh_origins(config, gain, brightness->origin_sums);
     brightness->pulses_per_photon = 1 / mean;
-    for (unsigned i = 0; i < SIM_PULSE_ROOM && mean > 0; i++)
-        brightness->number_sums[i] = gsl_ran_poisson_pdf(i + 1, mean);
-    sim_accumulate(brightness->number_sums, SIM_PULSE_ROOM);
+    double *shares = brightness->number_sums;
+    unsigned most = 0;
+    while (mean > 0 && most < SIM_PULSE_ROOM &&
+           (most <= mean || shares[most - 1] > NEGLIGIBLE_SHARE * mean)) {
+        shares[most] = gsl_ran_poisson_pdf(most + 1, mean);
+        most++;
+    }
+    if (most > 0)
+        sim_accumulate(shares, most);
 }
 
 /* Skips the empty pulses from `first` on, whose number is geometric. */
 static inline void find_photons(struct sim_light *light, uint64_t first)
 {
-    double empty =
-        sim_exponential(&light->random) * light->brightnesses[light->bursting].pulses_per_photon;
+    double empty = sim_exponential(&light->random) * light->brightness.pulses_per_photon;
     bool in_stretch = empty < (double)(int64_t)(light->stretch_end - first);
     light->pulse = in_stretch ? first + (uint64_t)(int64_t)empty : light->stretch_end;
 }
 
-static void begin_stretch(struct sim_light *light, bool bursting)
+static uint64_t earlier(uint64_t a, uint64_t b)
+{
+    return a < b ? a : b;
+}
+
+/* The bleaching light's gain at the present pulse, and the pulse until which it stays. */
+static double bleached_gain(const struct sim_light *light, uint64_t *end)
 {
     const struct sim_config *config = light->config;
-    light->bursting = bursting;
-    light->stretch_end = SIM_NEVER;
-    if (config->burst_gain != 1) {
-        double mean_s = bursting ? config->burst_s : config->burst_gap_s;
-        light->stretch_end = light->pulse + sim_pulses_in(mean_s * sim_exponential(&light->random),
-                                                          config->period_ns);
+    *end = SIM_NEVER;
+    if (isnan(config->bleach_s))
+        return 1;
+    uint64_t pulses = sim_pulses_in(config->bleach_s, config->period_ns);
+    if (light->pulse >= pulses)
+        return config->bleach_gain;
+    *end = light->pulse + 1 + pulses / BLEACH_STEPS;
+    return pow(config->bleach_gain, (double)light->pulse / (double)pulses);
+}
+
+static void begin_stretch(struct sim_light *light)
+{
+    const struct sim_config *config = light->config;
+    if (light->pulse >= light->burst_end) {
+        light->bursting = !light->bursting;
+        double mean_s = light->bursting ? config->burst_s : config->burst_gap_s;
+        light->burst_end = light->pulse + sim_pulses_in(mean_s * sim_exponential(&light->random),
+                                                        config->period_ns);
     }
+    if (light->pulse >= light->pixel_end) {
+        double spread = config->scan_spread;
+        light->pixel_gain = exp(spread * (sim_gaussian(&light->random) - spread / 2));
+        light->pixel_end =
+            light->pulse +
+            sim_pulses_in(fmax(config->pixel_s, config->period_ns * 1e-9), config->period_ns);
+    }
+    uint64_t bleach_end;
+    double gain = bleached_gain(light, &bleach_end) * light->pixel_gain;
+    gain *= light->bursting ? config->burst_gain : 1;
+    /* The rare pixel that would outgrow a pulse's room is dimmed. */
+    set_brightness(&light->brightness, config,
+                   fmin(gain, fmax(fmax(1, config->burst_gain),
+                                   SIM_MEAN_PER_PULSE_MAX / sim_light_mean(config, 1))));
+    light->stretch_end = earlier(bleach_end, earlier(light->burst_end, light->pixel_end));
     find_photons(light, light->pulse);
 }
 
@@ -93,7 +134,7 @@ static inline size_t draw_arrivals(struct sim_light *light, const struct sim_det
                                    size_t *steps)
 {
     const struct sim_config *config = light->config;
-    const struct sim_brightness *brightness = &light->brightnesses[light->bursting];
+    const struct sim_brightness *brightness = &light->brightness;
     double number_draw = sim_uniform(&light->random), period_ns = config->period_ns;
     uint64_t pulse = light->pulse;
     size_t drawn = 0, kept = 0;
@@ -107,7 +148,7 @@ static inline size_t draw_arrivals(struct sim_light *light, const struct sim_det
         double phase_ns = wrap_ns(origin % 2 ? period_ns * sim_uniform(&light->random)
                                              : sim_delay_draw_ns(&light->delay, pulse, channel),
                                   period_ns);
-        light->arrivals[kept] = (struct sim_photon){pulse, phase_ns, channel};
+        light->arrivals[kept] = (struct sim_photon){pulse, phase_ns, channel, false};
         kept += phase_ns >= ignored_ns;
     } while (number_draw >= brightness->number_sums[drawn++]);
     *steps += drawn;
@@ -140,9 +181,11 @@ void sim_light_init(struct sim_light *light, const struct sim_config *config,
                                 .pulses_per_ns = 1 / config->period_ns,
                                 .random = sim_random_branch(random, 0)};
     sim_delay_init(&light->delay, config, sim_random_branch(random, 1));
-    set_brightness(&light->brightnesses[false], config, false);
-    set_brightness(&light->brightnesses[true], config, true);
-    begin_stretch(light, false);
+    light->bursting = config->burst_gain != 1; /* the first stretch ends that */
+    light->burst_end = light->bursting ? 0 : SIM_NEVER;
+    light->pixel_gain = 1;
+    light->pixel_end = config->scan_spread > 0 ? 0 : SIM_NEVER;
+    begin_stretch(light);
 }
 
 uint64_t sim_light_shine(struct sim_light *light, struct sim_detector *detector, uint64_t until)
@@ -151,9 +194,9 @@ uint64_t sim_light_shine(struct sim_light *light, struct sim_detector *detector,
         if (light->pulse < light->stretch_end)
             shine_pulse(light, detector, &steps);
         else
-            begin_stretch(light, !light->bursting);
+            begin_stretch(light);
     }
-    uint64_t reached = light->pulse < until ? light->pulse : until;
+    uint64_t reached = earlier(light->pulse, until);
     sim_detector_wait(detector, reached);
     return reached;
 }

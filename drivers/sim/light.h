@@ -24,18 +24,18 @@ struct sim_light {
     struct sim_random random;
     struct sim_delay delay;
 
-    /* Between bursts and during them. The brightness is constant until `stretch_end`. */
-    struct sim_brightness brightnesses[2];
+    struct sim_brightness brightness; /* constant until `stretch_end` */
     bool bursting;
-    uint64_t stretch_end;
+    double pixel_gain;
+    uint64_t burst_end, pixel_end, stretch_end;
 
     uint64_t pulse; /* the next that has photons, or `stretch_end` */
 
     struct sim_photon arrivals[SIM_PULSE_ROOM];
 };
 
-/* Mean photons per pulse on all channels, dark counts included. */
-double sim_light_mean(const struct sim_config *config, bool bursting);
+/* Mean photons per pulse on all channels, dark counts included, with `gain` times sim.mu. */
+double sim_light_mean(const struct sim_config *config, double gain);
 
 void sim_light_init(struct sim_light *light, const struct sim_config *config,
                     struct sim_random random);

@@ -10,6 +10,7 @@ struct sim_photon {
     uint64_t pulse;
     double phase_ns; /* in [0, period) */
     uint32_t channel;
+    bool internal; /* an afterpulse or a twilight count: it needs no efficiency */
 };
 
 static inline bool sim_photon_before(const struct sim_photon *a, const struct sim_photon *b)
