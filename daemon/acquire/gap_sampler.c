@@ -26,27 +26,28 @@ static void aim(struct gap_sampler *sampler, const struct gap_target *target, un
 }
 
 /* With its state in locals, as the stores to the tables could otherwise alias all of it. */
-static inline void sample_layout(struct gap_sampler *sampler, struct gap_target target,
-                                 const uint32_t *words, size_t count, bool picoharp)
+static inline __attribute__((always_inline)) void sample_layout(struct gap_sampler *sampler,
+                                                                struct gap_target target,
+                                                                const uint32_t *words, size_t count,
+                                                                bool picoharp, bool t2)
 {
     const struct record_format format = *target.format;
     int64_t overflow_pulses = sampler->overflow_pulses;
     uint64_t has_last = sampler->has_last, photons = 0;
     struct last_photon last_of_any = sampler->last_of_any;
     for (size_t i = 0; i < count; i++) {
-        struct event event = picoharp ? decode_picoharp(words[i], false)
-                                      : decode_generic(words[i], false, format.counted);
+        struct event event =
+            picoharp ? decode_picoharp(words[i], t2) : decode_generic(words[i], t2, format.counted);
         if (event.kind == EVENT_OVERFLOW)
             overflow_pulses += (int64_t)event.ticks * format.wrap_ticks;
         if (event.kind != EVENT_PHOTON)
             continue;
         struct last_photon photon = {overflow_pulses + event.ticks, event.bin};
         struct last_photon last = sampler->last[event.channel];
-        if (has_last >> event.channel & 1) {
-            sampler->spacing[event.channel][spacing_class(photon.pulse - last.pulse)]++;
-        } else {
+        if (!(has_last >> event.channel & 1))
             aim(sampler, &target, event.channel);
-        }
+        else if (!t2)
+            sampler->spacing[event.channel][spacing_class(photon.pulse - last.pulse)]++;
         if (target.shared_dead_time ? has_last : has_last >> event.channel & 1)
             short_gaps_add(
                 sampler->gaps[event.channel],
@@ -65,10 +66,13 @@ static inline void sample_layout(struct gap_sampler *sampler, struct gap_target 
 static void sample(struct gap_sampler *sampler, const struct gap_target *target,
                    const uint32_t *words, size_t count)
 {
-    if (target->format->layout == LAYOUT_PICOHARP_T3)
-        sample_layout(sampler, *target, words, count, true);
+    enum record_layout layout = target->format->layout;
+    if (record_is_t2(target->format))
+        sample_layout(sampler, *target, words, count, layout == LAYOUT_PICOHARP_T2, true);
+    else if (layout == LAYOUT_PICOHARP_T3)
+        sample_layout(sampler, *target, words, count, true, false);
     else
-        sample_layout(sampler, *target, words, count, false);
+        sample_layout(sampler, *target, words, count, false, false);
 }
 
 static void schedule_next_run(struct gap_sampler *sampler)

@@ -25,8 +25,8 @@ struct gap_sampler {
 };
 
 struct gap_target {
-    const struct record_format *format; /* T3 */
-    double period_bins;
+    const struct record_format *format;
+    double period_bins;    /* or for T2, those of a tick */
     bool shared_dead_time; /* all gaps then go to channel 0 */
     struct ledger *ledger; /* takes the gaps */
     struct tally *tally;   /* takes the spacing */

@@ -20,6 +20,8 @@ struct ingest {
     double window_s;
     struct ingest_limits limits;
     bool duration_reached;
+    interval_planner *planner;
+    double guard_ns;
     /* On the stream's clock. The stream is cut at each, so that blocks may have any size. */
     stream_ticks history_ticks, window_ticks, end_ticks;
 };
@@ -39,7 +41,7 @@ void ingest_destroy(struct ingest *ingest)
     free(ingest);
 }
 
-void ingest_settle(struct ingest *ingest)
+static void settle_counts(struct ingest *ingest)
 {
     struct tally *recent = &ingest->counter.recent;
     stream_counter_collect(&ingest->counter, ingest->ledger);
@@ -48,6 +50,23 @@ void ingest_settle(struct ingest *ingest)
     if (ingest->window)
         window_add(ingest->window, recent);
     tally_clear(recent);
+}
+
+static void settle_intervals(struct ingest *ingest)
+{
+    if (!ingest->counter.follower)
+        return;
+    struct tally *counted = follower_counted(ingest->counter.follower);
+    tally_add(&ingest->ledger->tally, counted);
+    if (ingest->window)
+        window_add(ingest->window, counted);
+    tally_clear(counted);
+}
+
+void ingest_settle(struct ingest *ingest)
+{
+    settle_counts(ingest);
+    settle_intervals(ingest);
 }
 
 static bool settling_is_slow(const struct ingest *ingest)
@@ -151,7 +170,7 @@ static void skip_silence(struct ingest *ingest, uint32_t next_word)
 static void pass_cut(struct ingest *ingest, uint32_t next_word)
 {
     stream_ticks now_ticks = ingest->counter.clock.elapsed_ticks;
-    ingest_settle(ingest);
+    settle_counts(ingest);
     if (now_ticks >= ingest->history_ticks) {
         rate_history_next_slice(&ingest->ledger->history);
         plan_history(ingest);
@@ -159,6 +178,9 @@ static void pass_cut(struct ingest *ingest, uint32_t next_word)
     ingest->duration_reached = now_ticks >= ingest->end_ticks;
     if (now_ticks < ingest->window_ticks || ingest->duration_reached)
         return;
+    if (ingest->counter.follower)
+        follower_flush(ingest->counter.follower);
+    settle_intervals(ingest);
     window_slide(ingest->window);
     plan_window(ingest);
     if (!tally_next(&ingest->window->total, NULL))
@@ -170,14 +192,53 @@ static stream_ticks earlier(stream_ticks a, stream_ticks b)
     return a < b ? a : b;
 }
 
+/* Behind a router, the channel with the most photons plans for all. */
+static void plan_lane(struct ingest *ingest, unsigned index)
+{
+    struct ledger *ledger = ingest->ledger;
+    uint64_t channels =
+        ledger->axis.shared_dead_time ? ledger_channels(ledger) : (uint64_t)1 << index;
+    struct decay_key key = whole_decay(index);
+    FOR_COUNTED (decay, &ledger->tally)
+        if (channels >> decay->key.channel & 1 &&
+            decay_photons(decay) > tally_photons(&ledger->tally, key))
+            key = decay->key;
+    struct plan_request request = {.guard_ns = ingest->guard_ns};
+    struct lane *lane = follower_lane(ingest->counter.follower, index, &request);
+    struct snapshot snapshot;
+    ledger_snapshot(ledger, &ledger->tally, key, &snapshot);
+    ingest->planner(&snapshot, request, &lane->plan);
+    snapshot_free(&snapshot);
+    lane_follow_plan(lane);
+    for (; channels; channels &= channels - 1)
+        ledger_channel(ledger, (unsigned)__builtin_ctzll(channels))->guard = lane->plan.guard;
+}
+
+static void pass_stop(struct ingest *ingest)
+{
+    uint64_t due = follower_stop(ingest->counter.follower);
+    if (due)
+        ingest_settle(ingest);
+    for (; due; due &= due - 1)
+        plan_lane(ingest, (unsigned)__builtin_ctzll(due));
+    follower_go_on(ingest->counter.follower);
+}
+
 static size_t count_some(struct ingest *ingest, const uint32_t *words, size_t count)
 {
+    struct follower *follower = ingest->counter.follower;
+    if (follower && follower_room(follower) == 0)
+        pass_stop(ingest);
+    if (follower && follower_room(follower) < count)
+        count = follower_room(follower);
     stream_ticks cut_ticks =
         earlier(ingest->end_ticks, earlier(ingest->history_ticks, ingest->window_ticks));
     uint64_t limit = ingest->limits.photons;
     size_t taken = stream_counter_add(&ingest->counter, words, count, cut_ticks,
                                       limit ? limit - ingest->ledger->totals.photons : UINT64_MAX,
                                       ingest->ledger);
+    if (follower)
+        follower_advance(follower, taken);
     if (taken == 0)
         pass_cut(ingest, words[0]);
     else if (bin_counter_is_full(ingest->counter.bins))
@@ -219,6 +280,14 @@ static void renew_window(struct ingest *ingest)
     plan_window(ingest);
 }
 
+static void renew_follower(struct ingest *ingest)
+{
+    follower_destroy(ingest->counter.follower);
+    ingest->counter.follower = NULL;
+    if (ingest->planner)
+        ingest->counter.follower = follower_create();
+}
+
 void ingest_restart(struct ingest *ingest, struct ledger *ledger, struct ingest_limits limits)
 {
     ingest_finish(ingest);
@@ -228,6 +297,7 @@ void ingest_restart(struct ingest *ingest, struct ledger *ledger, struct ingest_
     ingest->ledger = ledger;
     stream_counter_rebase(&ingest->counter, ledger);
     ingest->duration_reached = false;
+    renew_follower(ingest);
     renew_window(ingest);
     plan_all(ingest);
 }
@@ -241,6 +311,19 @@ void ingest_set_window(struct ingest *ingest, double window_s)
     renew_window(ingest);
 }
 
+void ingest_set_planner(struct ingest *ingest, interval_planner *planner, double guard_ns)
+{
+    bool same_guard = guard_ns == ingest->guard_ns || (isnan(guard_ns) && isnan(ingest->guard_ns));
+    ingest->guard_ns = guard_ns;
+    if (planner != ingest->planner) {
+        ingest->planner = planner;
+        settle_intervals(ingest);
+        renew_follower(ingest);
+    } else if (planner && !same_guard) {
+        follower_doubt_plans(ingest->counter.follower);
+    }
+}
+
 struct ingest_progress ingest_progress(const struct ingest *ingest)
 {
     return (struct ingest_progress){limit_reached(ingest),
@@ -251,13 +334,15 @@ struct ingest_progress ingest_progress(const struct ingest *ingest)
 const struct ledger *ingest_ledger(struct ingest *ingest)
 {
     if (!settling_is_slow(ingest))
-        ingest_settle(ingest);
+        settle_counts(ingest);
     return ingest->ledger;
 }
 
 void ingest_snapshot(struct ingest *ingest, struct decay_key key, struct snapshot *snapshot)
 {
-    const struct ledger *ledger = ingest_ledger(ingest);
+    if (!settling_is_slow(ingest))
+        ingest_settle(ingest);
+    const struct ledger *ledger = ingest->ledger;
     /* A window that was opened after the run ended has seen nothing. */
     if (ingest->window && ingest->window->total.duration_s > 0) {
         ledger_snapshot(ledger, &ingest->window->total, key, snapshot);

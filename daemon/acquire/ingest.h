@@ -48,10 +48,14 @@ void ingest_end_stream(struct ingest *ingest);
 void ingest_restart(struct ingest *ingest, struct ledger *ledger, struct ingest_limits limits);
 /* A window of a new length starts empty; 0 turns it off. */
 void ingest_set_window(struct ingest *ingest, double window_s);
+/* With a planner, the intervals between photons are counted too, where it finds a need. It is
+ * called at fixed places in the stream, and given `guard_ns`. */
+void ingest_set_planner(struct ingest *ingest, interval_planner *planner, double guard_ns);
 struct ingest_progress ingest_progress(const struct ingest *ingest);
 
 /* These two settle first where that is quick. With very many bins they show the tables as they
- * were last settled, so that asking often cannot hold up the counting. */
+ * were last settled, so that asking often cannot hold up the counting. The ledger's
+ * intervals are those of the last ingest_settle or snapshot. */
 const struct ledger *ingest_ledger(struct ingest *ingest);
 /* Of the window if there is one, else of the run. Release it with snapshot_free. */
 void ingest_snapshot(struct ingest *ingest, struct decay_key key, struct snapshot *snapshot);

@@ -75,8 +75,14 @@ void ledger_snapshot(const struct ledger *ledger, const struct tally *tally, str
         .period_ns = axis->period_ns,
         .pulses = tally->pulses,
         .duration_s = tally->duration_s,
+        .shared_dead_time = axis->shared_dead_time,
+        .unwatched_past = ledger->unwatched_past && tally == &ledger->tally,
         .from_arrivals = axis->from_arrivals,
     };
+    interval_table_combine(&snapshot->intervals, &counted->intervals, 1);
+    const struct decay_tally *of_run = decay_find(&ledger->tally.decays, whole_decay(key.channel));
+    snapshot->run_intervals = of_run ? of_run->intervals.count : 0;
+    snapshot->run_guard = channel && of_run != counted ? channel->guard : 0;
     if (axis->shared_dead_time)
         channel = decay_find(&ledger->channels, whole_decay(0));
     if (channel)
@@ -97,5 +103,6 @@ void snapshot_free(struct snapshot *snapshot)
 {
     free(snapshot->counts);
     free(snapshot->blinding_counts);
+    interval_table_free(&snapshot->intervals);
     snapshot->counts = snapshot->blinding_counts = NULL;
 }

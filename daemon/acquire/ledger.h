@@ -21,6 +21,7 @@ struct ledger_channel {
     struct decay_key key;  /* of its whole decay */
     struct time_axis axis; /* the ledger's, except for the curves of a file */
     struct short_gaps gaps;
+    uint64_t guard; /* as in the latest plan */
 };
 
 struct ledger {
@@ -28,6 +29,8 @@ struct ledger {
     struct time_axis axis;
     struct tally tally;
     struct decay_table channels;
+    bool unwatched_past; /* as in a snapshot */
+    bool gaps_unsynced;  /* the channels' gaps are from before the first sync */
     struct rate_history history;
 };
 

@@ -6,6 +6,7 @@
 #include <stdint.h>
 
 #include "common/decay.h"
+#include "daemon/acquire/intervals.h"
 #include "daemon/acquire/short_gaps.h"
 
 enum {
@@ -18,6 +19,9 @@ struct rate_slice {
     double duration_s; /* gaps in the stream left out */
 };
 
+/* Gaps in a T2 stream that has no sync, and so no bins, are counted in this unit. */
+static const double UNSYNCED_GAP_NS = 0.025;
+
 struct snapshot {
     struct decay_key key;
     /* Bin k covers [k, k + 1) bin widths after the sync. The table reaches to the last photon,
@@ -29,10 +33,11 @@ struct snapshot {
     uint64_t photons;          /* the sum of `counts` */
     uint64_t unplaced_photons; /* seen, but with no sync to refer to */
 
-    double bin_ns;      /* 0 only while there is no sync */
-    double period_ns;   /* 0: unknown */
-    uint64_t pulses;    /* laser pulses observed; 0: the data carry no pulse count */
-    double duration_s;  /* 0: unknown */
+    double bin_ns;     /* 0 only while there is no sync */
+    double period_ns;  /* 0: unknown */
+    uint64_t pulses;   /* laser pulses observed; 0: the data carry no pulse count */
+    double duration_s; /* 0: unknown */
+    bool shared_dead_time;
     bool from_arrivals; /* real-valued times on a fine grid: no converter, background or delay */
 
     /* From a sample of the stream; all zero for a ready-made histogram. With a shared dead time,
@@ -40,6 +45,12 @@ struct snapshot {
     struct short_gaps gaps;
     /* Successive photons by the bit length of the pulses between them: 0, 1, 2-3, 4-7, ... */
     uint64_t spacing[SPACING_CLASSES];
+
+    /* Of the photons that were followed, which may be all, a sample or none. */
+    struct interval_table intervals;
+    /* What the whole run tells a window: its intervals, and the least class that they ask for. */
+    uint64_t run_intervals, run_guard;
+    bool unwatched_past; /* some photons are from a checkpoint that knew nothing of intervals */
 
     /* The run or window in consecutive slices, oldest first. The last may be short. */
     size_t slice_count;

@@ -17,6 +17,7 @@ static void end_stream(struct stream_counter *counter)
 void stream_counter_free(struct stream_counter *counter)
 {
     end_stream(counter);
+    follower_destroy(counter->follower);
     tally_free(&counter->recent);
 }
 
@@ -111,6 +112,26 @@ static void count_t3(struct stream_counter *counter, const uint32_t *words, size
     struct gap_target target = {counter->t3, axis.period_ns * 1e3 / axis.bin_ps,
                                 axis.shared_dead_time, ledger, &counter->recent};
     gap_sampler_add(&counter->sampler, &target, words, count);
+    if (counter->follower)
+        follower_add(counter->follower, counter->t3, axis.shared_dead_time, words, count);
+}
+
+/* With no sync there is no decay, but the gaps still tell of the detector. */
+static void sample_unsynced(struct stream_counter *counter, const uint32_t *words, size_t count,
+                            struct ledger *ledger)
+{
+    bool unsynced = fold_bin_ps(counter->fold) == 0 && ledger->axis.bin_ps == 0;
+    if (unsynced) {
+        struct gap_target target = {counter->info.records, counter->info.tick_ns / UNSYNCED_GAP_NS,
+                                    counter->info.shared_dead_time, ledger, &counter->recent};
+        gap_sampler_add(&counter->sampler, &target, words, count);
+        ledger->gaps_unsynced = true;
+    } else if (ledger->gaps_unsynced) {
+        counter->sampler = (struct gap_sampler){0};
+        FOR_DECAYS (struct ledger_channel, channel, &ledger->channels)
+            channel->gaps = (struct short_gaps){0};
+        ledger->gaps_unsynced = false;
+    }
 }
 
 static void count_t2(struct stream_counter *counter, const uint32_t *words, size_t count,
@@ -118,6 +139,7 @@ static void count_t2(struct stream_counter *counter, const uint32_t *words, size
 {
     struct folded folded;
     fold_records(counter->fold, words, count, &folded);
+    sample_unsynced(counter, words, count, ledger);
     counter->recent.pulses += folded.pulses;
     counter->inferred_losses += folded.lost_records;
     ledger->totals.lost_records += folded.lost_records;
@@ -166,6 +188,8 @@ void stream_counter_break(struct stream_counter *counter, struct ledger *ledger)
     }
     record_clock_break(&counter->clock);
     gap_sampler_break(&counter->sampler);
+    if (counter->follower)
+        follower_break(counter->follower);
 }
 
 void stream_counter_collect(struct stream_counter *counter, struct ledger *ledger)

@@ -4,6 +4,7 @@
 
 #include "common/notice.h"
 #include "daemon/acquire/bin_counter.h"
+#include "daemon/acquire/follower.h"
 #include "daemon/acquire/gap_sampler.h"
 #include "daemon/acquire/ledger.h"
 #include "drivers/records/clock.h"
@@ -17,7 +18,8 @@ struct stream_counter {
     const struct record_format *t3; /* what is counted: the stream's records, or the fold's */
     struct bin_counter *bins;       /* NULL: there is no stream of records */
     struct gap_sampler sampler;
-    struct tally recent; /* the owner takes this on and clears it */
+    struct follower *follower; /* NULL: no intervals are counted. The owner makes and stops it */
+    struct tally recent;       /* the owner takes this on and clears it */
     bool sync_missing;
     uint64_t inferred_losses;
 };

@@ -4,8 +4,10 @@
 
 void tally_free(struct tally *tally)
 {
-    FOR_DECAYS (struct decay_tally, decay, &tally->decays)
+    FOR_DECAYS (struct decay_tally, decay, &tally->decays) {
         arrivals_free(&decay->arrivals);
+        interval_table_free(&decay->intervals);
+    }
     decay_table_free(&tally->decays);
     *tally = (struct tally){0};
 }
@@ -16,7 +18,9 @@ void tally_clear(struct tally *tally)
     tally->duration_s = 0;
     FOR_DECAYS (struct decay_tally, decay, &tally->decays) {
         arrivals_clear(&decay->arrivals);
-        *decay = (struct decay_tally){.key = decay->key, .arrivals = decay->arrivals};
+        interval_table_clear(&decay->intervals);
+        *decay = (struct decay_tally){
+            .key = decay->key, .arrivals = decay->arrivals, .intervals = decay->intervals};
     }
 }
 
@@ -45,8 +49,11 @@ static void combine(struct tally *tally, const struct tally *other, uint64_t sig
 {
     tally->pulses += sign * other->pulses;
     tally->duration_s += sign == 1 ? other->duration_s : -other->duration_s;
-    FOR_COUNTED (from, other) {
+    FOR_DECAYS (const struct decay_tally, from, &other->decays) {
+        if (decay_photons(from) == 0 && from->intervals.count == 0)
+            continue;
         struct decay_tally *to = tally_decay(tally, from->key);
+        interval_table_combine(&to->intervals, &from->intervals, sign);
         assert(sign == 1 || decay_photons(to) >= decay_photons(from));
         combine_arrivals(&to->arrivals, &from->arrivals);
         to->unplaced_photons += sign * from->unplaced_photons;

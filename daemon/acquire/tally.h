@@ -10,6 +10,7 @@ struct decay_tally {
     struct arrivals arrivals;
     uint64_t unplaced_photons;
     uint64_t spacing[SPACING_CLASSES];
+    struct interval_table intervals;
 };
 
 struct tally {

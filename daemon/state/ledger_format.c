@@ -43,11 +43,42 @@ static void walk_channel(struct codec *codec, void *item)
     struct ledger_channel *channel = item;
     walk_axis(codec, &channel->axis);
     walk_gaps(codec, &channel->gaps);
+    channel->guard = codec_bounded(codec, channel->guard, AGE_CLASSES - 1);
 }
 
-static void walk_decay(struct codec *codec, void *item)
+static void walk_sums(struct codec *codec, struct weighted_sum *sums, size_t count)
 {
-    struct decay_tally *decay = item;
+    for (size_t i = 0; i < count; i++) {
+        codec_whole(codec, &sums[i].plain);
+        codec_whole(codec, &sums[i].weighted);
+    }
+}
+
+static void walk_intervals(struct codec *codec, struct interval_table *table)
+{
+    struct age_ladder ladder = table->ladder;
+    ladder.serial = codec_bounded(codec, ladder.serial, UINT32_MAX);
+    if (ladder.serial == 0)
+        return;
+    ladder.cell_shift = codec_bounded(codec, ladder.cell_shift, LADDER_SHIFT_MAX);
+    ladder.cells = 1 + codec_bounded(codec, ladder.cells - 1, CELLS_MAX - 1);
+    ladder.base = codec_bounded(codec, ladder.base, UINT32_MAX);
+    ladder.unit_shift = codec_bounded(codec, ladder.unit_shift, LADDER_SHIFT_MAX);
+    codec_flag(codec, &ladder.shared);
+    interval_table_adopt(table, &ladder);
+    size_t size = AGE_CLASSES * ladder.cells;
+    codec_whole(codec, &table->count);
+    walk_sums(codec, table->pulses, AGE_CLASSES);
+    walk_sums(codec, table->starts, size);
+    walk_sums(codec, table->ends, size);
+    codec_wholes(codec, table->own_ends, ladder.shared ? size : 0);
+    walk_sums(codec, &table->dosed, 1);
+    walk_sums(codec, &table->doses, 1);
+    codec_whole(codec, &table->squared_shares);
+}
+
+static void walk_counts(struct codec *codec, struct decay_tally *decay)
+{
     struct arrivals *arrivals = &decay->arrivals;
     size_t bins = codec_count(codec, arrivals->bins, BINS_MAX);
     arrivals_reserve(arrivals, bins);
@@ -55,6 +86,12 @@ static void walk_decay(struct codec *codec, void *item)
     arrivals->photons = arrivals_rank(arrivals, arrivals->bins);
     codec_whole(codec, &decay->unplaced_photons);
     codec_wholes(codec, decay->spacing, SPACING_CLASSES);
+}
+
+static void walk_decay(struct codec *codec, void *item)
+{
+    walk_counts(codec, item);
+    walk_intervals(codec, &((struct decay_tally *)item)->intervals);
 }
 
 static void walk_history(struct codec *codec, void *item)
@@ -70,7 +107,7 @@ static void read_channels_of_version_1(struct codec *codec, struct ledger *ledge
         walk_axis(codec, &channel->axis);
         if (!tally_next(&ledger->tally, NULL))
             ledger->axis = channel->axis;
-        walk_decay(codec, tally_decay(&ledger->tally, channel->key));
+        walk_counts(codec, tally_decay(&ledger->tally, channel->key));
         walk_history(codec, rate_history_of(&ledger->history, channel->key));
         codec->failed |= codec_bounded(codec, 0, UINT64_MAX) != GAP_WORDS_OF_VERSION_1;
         walk_gaps(codec, &channel->gaps);
@@ -93,9 +130,12 @@ void ledger_walk(struct codec *codec, struct ledger *ledger)
         codec_real(codec, &ledger->history.duration_s[i]);
     if (codec->bytes.version == 1) {
         read_channels_of_version_1(codec, ledger);
+        ledger->unwatched_past = true;
         return;
     }
     walk_axis(codec, &ledger->axis);
+    codec_flag(codec, &ledger->unwatched_past);
+    codec_flag(codec, &ledger->gaps_unsynced);
     codec_table(codec, &ledger->channels, sizeof(struct ledger_channel), walk_channel);
     codec_table(codec, &ledger->tally.decays, sizeof(struct decay_tally), walk_decay);
     codec_table(codec, &ledger->history.decays, sizeof(struct decay_history), walk_history);

@@ -76,7 +76,7 @@ static uint64_t t2_ticks(struct sim_encoder *encoder, uint64_t pulse, double pha
     double rest_ticks =
         (double)pulse * (period_ticks - (double)whole_ticks) + phase_ns * encoder->ticks_per_ns;
     uint64_t ticks = pulse * (uint64_t)whole_ticks + (uint64_t)(int64_t)rest_ticks;
-    if (ticks > encoder->last_ticks)
+    if ((int64_t)(ticks - encoder->last_ticks) > 0)
         encoder->last_ticks = ticks;
     return encoder->last_ticks;
 }

@@ -2,7 +2,8 @@
 
 #include <math.h>
 
-const char *const pileup_model_names[] = {"auto", "none", "first-photon", "dead-time", NULL};
+const char *const pileup_model_names[] = {"auto",      "none",        "first-photon",
+                                          "dead-time", "paralysable", NULL};
 
 bool pileup_config_check(const struct pileup_config *config, struct notice *error)
 {

@@ -9,10 +9,16 @@ enum pileup_model {
     PILEUP_NONE,
     PILEUP_FIRST_PHOTON,
     PILEUP_DEAD_TIME,
+    PILEUP_PARALYSABLE,
 };
 
 /* As in the settings, numbered as the enum; ends with NULL. */
 extern const char *const pileup_model_names[];
+
+enum brightness_rule {
+    BRIGHTNESS_AUTO,
+    BRIGHTNESS_STEADY,
+};
 
 enum photon_law_kind {
     LAW_POISSON,
@@ -29,7 +35,8 @@ struct photon_law_config {
 struct pileup_config {
     enum pileup_model model;
     double mu;
-    double dead_time_ns;
+    double dead_time_ns, guard_ns;
+    enum brightness_rule brightness;
     struct photon_law_config law;
 };
 

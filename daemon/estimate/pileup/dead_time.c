@@ -7,8 +7,6 @@
 
 enum {
     CROWDING_CLASSES = GAP_CLASSES_PER_OCTAVE / 2, /* near enough to the edge to stand for it */
-    PARTS = 64, /* so many lumps predict the gaps to a few per cent */
-    LUMPS_MAX = 3 * PARTS + 2,
 };
 
 /* Gaps count as present where they reach this share of the prediction. */
@@ -27,14 +25,15 @@ static const double STRAY_PAIR_SHARE = 0.01; /* of a pulse's possible pairs: sti
 static const double STRAY_PAIR_ODDS = 3;     /* gaps below the edge that excuse each such pair */
 static const double LEAST_EDGE_BINS = 0.5;   /* rounding alone gives a shorter one */
 
-/* The histogram in lumps of neighbouring photons. */
+/* A foot reaches down to this part of the edge, and strays are counted as far again below it. */
+static const double FOOT_SHARE = 0.75;
+/* Rounding, and a converter's own jitter, smear a sharp edge by up to so many bins. */
+static const double SMEAR_BINS = 4;
+
 struct prediction {
     const struct blinding *blinding;
     double scale; /* gaps for each pair of photons in the histogram */
-    size_t count;
-    struct {
-        double time, photons, before;
-    } lumps[LUMPS_MAX];
+    struct lumps lumps;
 };
 
 struct edge {
@@ -62,6 +61,22 @@ static double time_of_level(const struct blinding *blinding, double level, size_
     return (double)*bin + part * fmin(1, blinding->period - (double)*bin);
 }
 
+void lumps_of(const struct blinding *blinding, struct lumps *lumps)
+{
+    lumps->count = 0;
+    size_t bin = 0;
+    for (double level = 0; level < blinding->total && lumps->count < LUMPS_MAX;) {
+        double latest = time_of_level(blinding, level, &bin) + blinding->period / (2 * LUMP_PARTS);
+        double next = fmin(level + blinding->total / LUMP_PARTS,
+                           fmin(blinding_until(blinding, latest), blinding->total));
+        double middle = (level + next) / 2;
+        lumps->of[lumps->count].time = time_of_level(blinding, middle, &bin);
+        lumps->of[lumps->count].photons = next - level;
+        lumps->of[lumps->count++].before = middle;
+        level = next;
+    }
+}
+
 static void predict(const struct snapshot *snapshot, const struct blinding *blinding,
                     struct prediction *prediction)
 {
@@ -72,19 +87,7 @@ static void predict(const struct snapshot *snapshot, const struct blinding *blin
         fmin(blinding->total / (double)snapshot->pulses, blinding->period / fmax(median, 1));
     prediction->blinding = blinding;
     prediction->scale = sampled * per_pulse / (blinding->total * blinding->total);
-    prediction->count = 0;
-
-    size_t bin = 0;
-    for (double level = 0; level < blinding->total && prediction->count < LUMPS_MAX;) {
-        double latest = time_of_level(blinding, level, &bin) + blinding->period / (2 * PARTS);
-        double next = fmin(level + blinding->total / PARTS,
-                           fmin(blinding_until(blinding, latest), blinding->total));
-        double middle = (level + next) / 2;
-        prediction->lumps[prediction->count].time = time_of_level(blinding, middle, &bin);
-        prediction->lumps[prediction->count].photons = next - level;
-        prediction->lumps[prediction->count++].before = middle;
-        level = next;
-    }
+    lumps_of(blinding, &prediction->lumps);
 }
 
 /* Gaps up to `gap` long; with `across_pulses`, only those that end in a later pulse. The counts
@@ -93,10 +96,10 @@ static double predicted_gaps(const struct prediction *prediction, double gap, bo
 {
     const struct blinding *blinding = prediction->blinding;
     double pairs = 0;
-    for (size_t i = 0; i < prediction->count; i++) {
-        double from = across_pulses ? blinding->total : prediction->lumps[i].before;
-        double later = blinding_until(blinding, prediction->lumps[i].time + gap) - from;
-        pairs += later > 0 ? prediction->lumps[i].photons * later : 0;
+    for (size_t i = 0; i < prediction->lumps.count; i++) {
+        double from = across_pulses ? blinding->total : prediction->lumps.of[i].before;
+        double later = blinding_until(blinding, prediction->lumps.of[i].time + gap) - from;
+        pairs += later > 0 ? prediction->lumps.of[i].photons * later : 0;
     }
     return prediction->scale * pairs;
 }
@@ -184,12 +187,38 @@ static bool fits_first_photon(const struct snapshot *snapshot, const struct pred
            find_edge(&snapshot->gaps, prediction, true).shortfall < PRESENT_SHARE * UNLIKELY_GAPS;
 }
 
+/* From the start of the class of `from`. */
+static double gaps_between(const struct short_gaps *gaps, double from, double to)
+{
+    size_t last = gap_class_of(to);
+    double sum = 0;
+    for (size_t c = gap_class_of(from); c < last; c++)
+        sum += gaps->classes[c];
+    struct gap_cell cells[GAP_CELLS];
+    size_t count = gap_cells_between(gaps, gap_class_start(last), floor(to), cells);
+    for (size_t i = 0; i < count; i++)
+        sum += cells[i].count;
+    return sum;
+}
+
+static void describe_foot(const struct short_gaps *gaps, struct dead_time *found)
+{
+    double foot = FOOT_SHARE * found->bins, sharp = fmax(found->bins - SMEAR_BINS, foot);
+    double strays = gaps_between(gaps, fmax(2 * foot - found->bins, 0), foot);
+    found->gradual = gaps_between(gaps, foot, sharp) > 2 * strays + STRAY_GAPS;
+    found->shortest_bins = found->bins;
+    struct gap_cell cells[GAP_CELLS];
+    if (gap_cells_between(gaps, foot, sharp, cells) > 0)
+        found->shortest_bins = gap_cell_mean(&cells[0]);
+}
+
 struct dead_time dead_time_measure(const struct snapshot *snapshot, const struct blinding *blinding)
 {
     const struct short_gaps *gaps = &snapshot->gaps;
     double sampled = (double)gaps->sampled;
     if (sampled < 2 * SEARCH_GAPS)
-        return (struct dead_time){.finding = DEAD_TIME_SPARSE};
+        return (struct dead_time){.finding = DEAD_TIME_SPARSE,
+                                  .edge_bins = class_reaching(gaps, fmin(sampled, 1)).bins};
 
     struct prediction prediction;
     predict(snapshot, blinding, &prediction);
@@ -201,14 +230,16 @@ struct dead_time dead_time_measure(const struct snapshot *snapshot, const struct
         (pairs == 0 || edge.below > STRAY_PAIR_ODDS * (1 + pairs)) &&
         fits_first_photon(snapshot, &prediction))
         return (struct dead_time){.finding = DEAD_TIME_FIRST_PHOTON,
-                                  .bins = edge.below == 0 ? edge.bins : 0};
+                                  .bins = edge.below == 0 ? edge.bins : 0,
+                                  .edge_bins = edge.bins};
 
     struct dead_time found = {.finding = DEAD_TIME_MEASURED};
-    found.bins = gap_edge_refine(gaps, edge.bins, &found.error_bins);
+    found.edge_bins = found.bins = gap_edge_refine(gaps, edge.bins, &found.error_bins);
     if (edge.below > STRAY_GAPS + STRAY_SHARE * sampled || found.bins < LEAST_EDGE_BINS)
         return (struct dead_time){.finding = DEAD_TIME_NO_EDGE};
     found.at_least_bins = fmin(lowest_plausible(gaps, &prediction, &edge), found.bins);
     if (found.bins - found.at_least_bins > MEASURED_WITHIN * found.bins)
         found.finding = found.at_least_bins > 0 ? DEAD_TIME_BRACKETED : DEAD_TIME_SPARSE;
+    describe_foot(gaps, &found);
     return found;
 }

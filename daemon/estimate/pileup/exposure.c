@@ -28,20 +28,12 @@ struct blinding blinding_of(const struct snapshot *snapshot, bool periodic, stru
         .period = period, .total = before[bins], .bins = bins, .before = before};
 }
 
-/* Over a stretch in which the live pulses go linearly from `from` to `to`, photons divided by
- * their logarithmic mean give the integrated rate. The series needs no logarithm, and stays above
- * zero when a bin uses up the last live pulse. */
-static double logarithmic_mean(double from, double to)
+struct blinding blinding_from(const double *values, size_t bins, double period, double *before)
 {
-    from = from > 0 ? from : 0;
-    to = to > 0 ? to : 0;
-    double sum = from + to;
-    if (sum == 0)
-        return 0;
-    double spread = (from - to) / sum;
-    double x = spread * spread;
-    return 0.5 * sum *
-           (1 - x * (1.0 / 3 + x * (4.0 / 45 + x * (44.0 / 945 + x * (428.0 / 14175)))));
+    before[0] = 0;
+    for (size_t k = 0; k < bins; k++)
+        before[k + 1] = before[k] + values[k];
+    return (struct blinding){period, before[bins], bins, before};
 }
 
 void exposure_first_photon(const struct blinding *blinding, double pulses, double *exposure)
@@ -81,15 +73,16 @@ static double smoothly_until(const struct blinding *blinding, double time)
 }
 
 /* The exposure of a bin in which many of the live pulses are used up or come back. */
-static double busy_exposure(const struct blinding *blinding, double ready, double rest, size_t bin)
+static double busy_exposure(const struct blinding *starts, const struct blinding *ends,
+                            double ready, double rest, size_t bin)
 {
-    double blinded = blinding_until(blinding, (double)bin);
-    double live = ready - blinded + smoothly_until(blinding, (double)bin - rest);
+    double blinded = blinding_until(ends, (double)bin);
+    double live = ready - blinded + smoothly_until(starts, (double)bin - rest);
     double photons = 0, light = 0, mean = 0;
     for (int step = 1; step <= BUSY_STEPS; step++) {
         double time = (double)bin + (double)step / BUSY_STEPS;
-        double next_blinded = smoothly_until(blinding, time);
-        double next_live = ready - next_blinded + smoothly_until(blinding, time - rest);
+        double next_blinded = smoothly_until(ends, time);
+        double next_live = ready - next_blinded + smoothly_until(starts, time - rest);
         double exposure = logarithmic_mean(live, next_live);
         photons += next_blinded - blinded;
         light += (next_blinded - blinded) / exposure;
@@ -100,24 +93,30 @@ static double busy_exposure(const struct blinding *blinding, double ready, doubl
     return photons >= 1 && light > 0 && isfinite(light) ? photons / light : mean;
 }
 
-void exposure_dead_time(const struct blinding *blinding, double pulses, double dead_bins,
-                        size_t bins, double *exposure, double *recoveries)
+void exposure_between(const struct blinding *starts, const struct blinding *ends, double pulses,
+                      double dead_bins, size_t bins, double *exposure, double *recoveries)
 {
-    double turns = floor(dead_bins / blinding->period);
-    double rest = dead_bins - turns * blinding->period;
-    double ready = pulses - turns * blinding->total;
+    double turns = floor(dead_bins / starts->period);
+    double rest = dead_bins - turns * starts->period;
+    double ready = pulses - turns * starts->total;
 
     double blinded = 0;
-    double recovered = blinding_until(blinding, -rest);
+    double recovered = blinding_until(starts, -rest);
     for (size_t k = 0; k < bins; k++) {
-        double next_blinded = blinding_until(blinding, (double)k + 1);
-        double next_recovered = blinding_until(blinding, (double)k + 1 - rest);
+        double next_blinded = blinding_until(ends, (double)k + 1);
+        double next_recovered = blinding_until(starts, (double)k + 1 - rest);
         recoveries[k] = next_recovered - recovered;
         exposure[k] =
             logarithmic_mean(ready - blinded + recovered, ready - next_blinded + next_recovered);
         if (next_blinded - blinded + recoveries[k] > BUSY_SHARE * exposure[k] + BUSY_PHOTONS)
-            exposure[k] = busy_exposure(blinding, ready, rest, k);
+            exposure[k] = busy_exposure(starts, ends, ready, rest, k);
         blinded = next_blinded;
         recovered = next_recovered;
     }
+}
+
+void exposure_dead_time(const struct blinding *blinding, double pulses, double dead_bins,
+                        size_t bins, double *exposure, double *recoveries)
+{
+    exposure_between(blinding, blinding, pulses, dead_bins, bins, exposure, recoveries);
 }

@@ -9,5 +9,5 @@
 bool pileup_follow_fit(struct pileup *pileup, const struct fitted_decay *decay, int round);
 
 /* Once `result` has its lifetime, if there is one. Completes `result->pileup`, and warns. */
-void pileup_finish(const struct pileup *pileup, const struct snapshot *snapshot,
+void pileup_finish(struct pileup *pileup, const struct snapshot *snapshot,
                    const struct fitted_decay *decay, struct result *result);

@@ -1,0 +1,282 @@
+#include "daemon/acquire/follower.h"
+
+#include <math.h>
+
+#include "common/memory.h"
+#include "common/values.h"
+
+enum {
+    /* Enough to find the dead time and the decay's rough shape. */
+    FIRST_PLAN_PHOTONS = 256,
+    /* A plan is due when the intervals have grown so many times, or by so many. */
+    PLAN_GROWTH = 4,
+    PLAN_INTERVALS_MAX = 1 << 23,
+    /* For each channel: shows a fault of 0.2 % in the lifetime. */
+    TRIAL_PHOTONS = 1 << 17,
+    /* For each channel: enough to tell its brightness to 3 %. */
+    SAMPLE_RECORDS = 1024,
+    /* More channels than this share the trial and the samples, as they would cost too much. */
+    CHANNELS_SERVED = 8,
+    /* Stops are this part of the run apart, so that no more of it passes before a change is seen.
+     */
+    STOPS_PER_RUN = 32,
+    STRIDE_MAX = 1 << 19,
+    /* Of all channels' tables, which a window holds some twenty times over. */
+    CELLS_IN_ALL = 8 * CELLS_MAX,
+};
+
+/* A ladder with more of the intervals below it throws photons away. */
+static const double LOWEST_SHARE_MAX = 0.05;
+/* Light that stays within this share of itself, or five standard errors, corrects as steady. */
+static const double DRIFT_MAX = 0.1, DRIFT_SIGNIFICANCE = 5;
+/* Photons a pulse below which even the light's going out moves a lifetime by only 0.1 %. */
+static const double DIM_MU = 0.004;
+
+enum course {
+    ON_TRIAL,
+    RESTING,
+    SAMPLING,
+    FOLLOWING,
+};
+
+struct watched_lane {
+    struct lane lane;
+    uint64_t intervals, planned_intervals;
+    double trial_weights, trial_intervals;
+};
+
+struct follower {
+    enum course course;
+    uint64_t position, stop; /* in records */
+    uint64_t due;
+    bool doubted;
+    uint64_t overflow_pulses;
+    struct watched_lane *lanes[CHANNELS_MAX];
+    /* Into each lane's photons, while records are added; equal where there is no lane. */
+    uint64_t *next[CHANNELS_MAX], *end[CHANNELS_MAX];
+    uint64_t lanes_used;
+    struct tally counted;
+};
+
+#define FOR_LANES(index, bits)                                                                     \
+    for (uint64_t left = (bits), (index);                                                          \
+         left && ((index) = (uint64_t)__builtin_ctzll(left), true); left &= left - 1)
+
+struct follower *follower_create(void)
+{
+    struct follower *follower = allocate(1, sizeof *follower);
+    follower->stop = FIRST_PLAN_PHOTONS;
+    return follower;
+}
+
+void follower_destroy(struct follower *follower)
+{
+    if (!follower)
+        return;
+    FOR_LANES (index, follower->lanes_used)
+        free(follower->lanes[index]);
+    tally_free(&follower->counted);
+    free(follower);
+}
+
+uint64_t follower_room(const struct follower *follower)
+{
+    return follower->stop - follower->position;
+}
+
+void follower_advance(struct follower *follower, size_t records)
+{
+    follower->position += records;
+}
+
+struct tally *follower_counted(struct follower *follower)
+{
+    return &follower->counted;
+}
+
+static struct lane *lane_at(struct follower *follower, uint64_t index)
+{
+    struct lane *lane = &follower->lanes[index]->lane;
+    lane->held = (size_t)(follower->next[index] - lane->photons);
+    return lane;
+}
+
+static void count_lane(struct follower *follower, uint64_t index, bool all)
+{
+    struct lane *lane = lane_at(follower, index);
+    lane_count(lane, all, &follower->counted);
+    follower->next[index] = lane->photons + lane->held;
+}
+
+__attribute__((noinline)) static void make_room(struct follower *follower, uint32_t index)
+{
+    if (follower->lanes[index]) {
+        count_lane(follower, index, false);
+        return;
+    }
+    follower->lanes[index] = allocate(1, sizeof *follower->lanes[index]);
+    follower->lanes_used |= (uint64_t)1 << index;
+    follower->next[index] = follower->lanes[index]->lane.photons;
+    follower->end[index] = follower->next[index] + LANE_PHOTONS;
+}
+
+static inline __attribute__((always_inline)) void
+sort_into_lanes(struct follower *follower, const struct record_format *format, uint32_t lane_mask,
+                const uint32_t *words, size_t count, bool picoharp)
+{
+    uint64_t overflow_pulses = follower->overflow_pulses;
+    for (size_t i = 0; i < count; i++) {
+        struct event event = picoharp ? decode_picoharp(words[i], false)
+                                      : decode_generic(words[i], false, format->counted);
+        if (event.kind != EVENT_PHOTON) {
+            if (event.kind == EVENT_OVERFLOW)
+                overflow_pulses += (uint64_t)event.ticks * format->wrap_ticks;
+            continue;
+        }
+        uint32_t index = event.channel & lane_mask;
+        if (follower->next[index] == follower->end[index])
+            make_room(follower, index);
+        *follower->next[index]++ =
+            (overflow_pulses + event.ticks) << LANE_PULSE_SHIFT |
+            (picoharp ? event.channel << LANE_BIN_BITS | event.bin : words[i] >> 10);
+    }
+    follower->overflow_pulses = overflow_pulses;
+}
+
+void follower_add(struct follower *follower, const struct record_format *format, bool shared,
+                  const uint32_t *words, size_t count)
+{
+    if (follower->course == RESTING)
+        return;
+    uint32_t lane_mask = shared ? 0 : CHANNELS_MAX - 1;
+    if (format->layout == LAYOUT_PICOHARP_T3)
+        sort_into_lanes(follower, format, lane_mask, words, count, true);
+    else
+        sort_into_lanes(follower, format, lane_mask, words, count, false);
+}
+
+void follower_flush(struct follower *follower)
+{
+    FOR_LANES (index, follower->lanes_used)
+        count_lane(follower, index, true);
+}
+
+void follower_break(struct follower *follower)
+{
+    follower_flush(follower);
+    FOR_LANES (index, follower->lanes_used) {
+        struct lane *lane = &follower->lanes[index]->lane;
+        /* Photons that could not be counted still bring the first plan nearer. */
+        if (lane->plan.ladder.serial == 0)
+            follower->lanes[index]->intervals += lane->held;
+        lane->held = lane->remembered = 0;
+        follower->next[index] = lane->photons;
+    }
+}
+
+static uint64_t channels_served(const struct follower *follower)
+{
+    uint64_t lanes = (uint64_t)__builtin_popcountll(follower->lanes_used);
+    return lanes < 1 ? 1 : lanes < CHANNELS_SERVED ? lanes : CHANNELS_SERVED;
+}
+
+static bool trial_is_over(const struct follower *follower)
+{
+    uint64_t intervals = 0;
+    FOR_LANES (index, follower->lanes_used)
+        intervals += follower->lanes[index]->intervals;
+    return follower->course == ON_TRIAL && intervals >= TRIAL_PHOTONS * channels_served(follower);
+}
+
+static bool light_has_changed(const struct watched_lane *watched)
+{
+    double intervals = fmax((double)watched->lane.dosed.plain, 1);
+    double now = (double)watched->lane.dosed.weighted / intervals;
+    double then = watched->trial_weights / fmax(watched->trial_intervals, 1);
+    double noise = sqrt(1 / intervals + 1 / fmax(watched->trial_intervals, 1));
+    return fmax(now, then) > DIM_MU * WEIGHT_ONE &&
+           (then == 0 || fabs(log(now / then)) > DRIFT_MAX + DRIFT_SIGNIFICANCE * noise);
+}
+
+/* Takes in what the lane has counted lately, once that is enough to judge. True if its plan is due.
+ */
+static bool look_at(struct follower *follower, uint64_t index)
+{
+    struct watched_lane *watched = follower->lanes[index];
+    struct lane *lane = lane_at(follower, index);
+    if (lane->plan.ladder.serial == 0)
+        return watched->intervals + lane->intervals + lane->held >= FIRST_PLAN_PHOTONS;
+    if (lane->intervals < SAMPLE_RECORDS / 2)
+        return false;
+    if (follower->course == ON_TRIAL) {
+        watched->trial_weights += (double)lane->dosed.weighted;
+        watched->trial_intervals += (double)lane->dosed.plain;
+    } else if (follower->course == SAMPLING && light_has_changed(watched)) {
+        follower->course = FOLLOWING;
+    }
+    watched->intervals += lane->intervals;
+    uint64_t fresh = watched->intervals - watched->planned_intervals;
+    lane->below_ladder = (double)lane->lowest > LOWEST_SHARE_MAX * (double)lane->intervals;
+    lane->intervals = lane->lowest = 0;
+    lane->dosed = (struct weighted_sum){0};
+    return watched->intervals >= PLAN_GROWTH * watched->planned_intervals ||
+           fresh >= PLAN_INTERVALS_MAX ||
+           (lane->below_ladder && fresh >= watched->planned_intervals / PLAN_GROWTH);
+}
+
+uint64_t follower_stop(struct follower *follower)
+{
+    if (follower->course == SAMPLING)
+        follower_flush(follower);
+    follower->due = 0;
+    FOR_LANES (index, follower->lanes_used)
+        follower->due |= (uint64_t)look_at(follower, index) << index;
+    if (follower->doubted || trial_is_over(follower))
+        follower->due = follower->lanes_used;
+    FOR_LANES (index, follower->due)
+        count_lane(follower, index, true);
+    return follower->due;
+}
+
+struct lane *follower_lane(struct follower *follower, unsigned index, struct plan_request *request)
+{
+    struct lane *lane = &follower->lanes[index]->lane;
+    size_t cells = CELLS_IN_ALL / (size_t)__builtin_popcountll(follower->lanes_used);
+    request->most_cells = cells < CELLS_MAX ? cells : CELLS_MAX;
+    request->lower_base = lane->below_ladder;
+    return lane;
+}
+
+void follower_go_on(struct follower *follower)
+{
+    bool needed = false;
+    FOR_LANES (index, follower->due) {
+        struct watched_lane *watched = follower->lanes[index];
+        watched->planned_intervals = watched->intervals;
+        needed |= watched->lane.plan.needed;
+    }
+    follower->doubted = false;
+    if (follower->course == RESTING) {
+        follower->course = SAMPLING;
+    } else if (follower->course == SAMPLING || trial_is_over(follower)) {
+        follower->course = needed ? FOLLOWING : RESTING;
+        if (!needed)
+            follower_break(follower);
+    }
+    uint64_t stride = follower->position / STOPS_PER_RUN;
+    stride = stride < FIRST_PLAN_PHOTONS ? FIRST_PLAN_PHOTONS
+             : stride < STRIDE_MAX       ? stride
+                                         : STRIDE_MAX;
+    follower->stop +=
+        follower->course == SAMPLING ? SAMPLE_RECORDS * channels_served(follower) : stride;
+}
+
+void follower_doubt_plans(struct follower *follower)
+{
+    if (follower->position == 0)
+        return;
+    follower->doubted = true;
+    follower->stop = follower->position;
+    if (follower->course == RESTING)
+        follower->course = SAMPLING;
+}

@@ -1,0 +1,28 @@
+/* The guard time that a table of intervals asks for. Biases and errors are relative
+ * to the lifetime, as zones.h reckons them. */
+#pragma once
+
+#include "daemon/estimate/pileup/brightness.h"
+
+enum paralysis {
+    PARALYSIS_NONE,
+    PARALYSIS_POSSIBLE, /* the intervals fit it as well as a fixed dead time */
+    PARALYSIS_LIKELY,   /* it explains much of what the young intervals show, but not all */
+    PARALYSIS_SHOWN,
+};
+
+struct guard_choice {
+    size_t age;       /* the least class to use; 0: no guard */
+    size_t recovered; /* the least class from which none lacks photons */
+    enum paralysis paralysis;
+    /* For each class as the least. `harm` also counts distortions that leave the lifetime alone. */
+    struct {
+        double photons, noise, bias, harm;
+        double sensitivity; /* the bias if pile-up were not corrected at all */
+    } of[AGE_CLASSES];
+};
+
+/* The table must have intervals.  */
+struct guard_choice guard_choose(const struct snapshot *snapshot, const struct blindness *blindness,
+                                 const struct unsteadiness *light,
+                                 const struct weighting *weighting);
