@@ -79,6 +79,13 @@ void ledger_snapshot(const struct ledger *ledger, const struct tally *tally, str
         .unwatched_past = ledger->unwatched_past && tally == &ledger->tally,
         .from_arrivals = axis->from_arrivals,
     };
+    if (channel && channel->curve.duration_s > 0)
+        snapshot->duration_s = channel->curve.duration_s;
+    if (channel && channel->curve.pulses > 0) {
+        snapshot->pulses = channel->curve.pulses;
+        snapshot->stated_pulses = true;
+        snapshot->usual_dead_time_ns = channel->curve.usual_dead_time_ns;
+    }
     interval_table_combine(&snapshot->intervals, &counted->intervals, 1);
     const struct decay_tally *of_run = decay_find(&ledger->tally.decays, whole_decay(key.channel));
     snapshot->run_intervals = of_run ? of_run->intervals.count : 0;

@@ -16,10 +16,17 @@ struct time_axis {
     bool counts_pulses, shared_dead_time, from_arrivals;
 };
 
+/* What a ready-made histogram says of itself; each 0 if nothing. */
+struct curve_facts {
+    uint64_t pulses;
+    double duration_s, usual_dead_time_ns;
+};
+
 /* What all the decays of a channel share. */
 struct ledger_channel {
     struct decay_key key;  /* of its whole decay */
     struct time_axis axis; /* the ledger's, except for the curves of a file */
+    struct curve_facts curve;
     struct short_gaps gaps;
     uint64_t guard; /* as in the latest plan */
 };

@@ -37,6 +37,9 @@ struct snapshot {
     double period_ns;  /* 0: unknown */
     uint64_t pulses;   /* laser pulses observed; 0: the data carry no pulse count */
     double duration_s; /* 0: unknown */
+    /* The pulses are those that a ready-made histogram states, and then this may be known. */
+    bool stated_pulses;
+    double usual_dead_time_ns;
     bool shared_dead_time;
     bool from_arrivals; /* real-valued times on a fine grid: no converter, background or delay */
 

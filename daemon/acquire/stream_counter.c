@@ -38,6 +38,8 @@ static void count_curves(struct tally *tally, const struct stream_info *info, st
             .from_arrivals = info->from_arrivals,
         };
         ledger_channel(ledger, channel)->axis = axis;
+        ledger_channel(ledger, channel)->curve =
+            (struct curve_facts){curve->pulses, curve->duration_s, curve->dead_time_ns};
         if (ledger->totals.photons == 0 && (arrivals->photons > 0 || channel == 0))
             ledger->axis = axis;
         ledger->totals.photons += arrivals->photons;

@@ -43,6 +43,9 @@ static void walk_channel(struct codec *codec, void *item)
     struct ledger_channel *channel = item;
     walk_axis(codec, &channel->axis);
     walk_gaps(codec, &channel->gaps);
+    codec_whole(codec, &channel->curve.pulses);
+    codec_real(codec, &channel->curve.duration_s);
+    codec_real(codec, &channel->curve.usual_dead_time_ns);
     channel->guard = codec_bounded(codec, channel->guard, AGE_CLASSES - 1);
 }
 

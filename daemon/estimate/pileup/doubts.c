@@ -193,6 +193,14 @@ void pileup_doubt(const struct pileup *pileup, const struct snapshot *snapshot,
     struct stakes stakes = {
         .error = lifetime->mean_err_ns / lifetime->mean_ns,
         .shift = fmax(fabs(lifetime->uncorrected_mean_ns / lifetime->mean_ns - 1), 0)};
+    if (pileup->assumed)
+        notices_raise(&result->warnings,
+                      is_harmful(&stakes, DETECTOR_SHARE * stakes.shift) ? SEVERITY_DOUBT
+                                                                         : SEVERITY_NOTE,
+                      "pileup-assumed",
+                      "A histogram does not show how photons were lost. %s That corrects the "
+                      "lifetime by %.2g %%. Set pileup.dead_time_ns if you know it.",
+                      result->pileup.reason, 100 * stakes.shift);
     check_light(pileup, snapshot, &stakes, &result->warnings);
     if (pileup->model == PILEUP_PARALYSABLE)
         check_paralysis(pileup, &stakes, &result->warnings);

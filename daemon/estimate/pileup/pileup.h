@@ -25,7 +25,7 @@ struct pileup {
     struct buffer light_storage;
     struct blinding blinding;
     struct blinding light; /* counts over exposure */
-    bool has_gaps, remeasured;
+    bool has_gaps, remeasured, assumed;
     struct age_ladder ladder;
     struct correction correction;
     struct recovery recovery;
