@@ -196,12 +196,10 @@ static stream_ticks earlier(stream_ticks a, stream_ticks b)
 static void plan_lane(struct ingest *ingest, unsigned index)
 {
     struct ledger *ledger = ingest->ledger;
-    uint64_t channels =
-        ledger->axis.shared_dead_time ? ledger_channels(ledger) : (uint64_t)1 << index;
+    bool shared = ledger->axis.shared_dead_time;
     struct decay_key key = whole_decay(index);
     FOR_COUNTED (decay, &ledger->tally)
-        if (channels >> decay->key.channel & 1 &&
-            decay_photons(decay) > tally_photons(&ledger->tally, key))
+        if (shared && decay_photons(decay) > tally_photons(&ledger->tally, key))
             key = decay->key;
     struct plan_request request = {.guard_ns = ingest->guard_ns};
     struct lane *lane = follower_lane(ingest->counter.follower, index, &request);
@@ -210,8 +208,7 @@ static void plan_lane(struct ingest *ingest, unsigned index)
     ingest->planner(&snapshot, request, &lane->plan);
     snapshot_free(&snapshot);
     lane_follow_plan(lane);
-    for (; channels; channels &= channels - 1)
-        ledger_channel(ledger, (unsigned)__builtin_ctzll(channels))->guard = lane->plan.guard;
+    ledger_channel(ledger, index)->guard = lane->plan.guard;
 }
 
 static void pass_stop(struct ingest *ingest)

@@ -89,11 +89,11 @@ void ledger_snapshot(const struct ledger *ledger, const struct tally *tally, str
     interval_table_combine(&snapshot->intervals, &counted->intervals, 1);
     const struct decay_tally *of_run = decay_find(&ledger->tally.decays, whole_decay(key.channel));
     snapshot->run_intervals = of_run ? of_run->intervals.count : 0;
-    snapshot->run_guard = channel && of_run != counted ? channel->guard : 0;
     if (axis->shared_dead_time)
         channel = decay_find(&ledger->channels, whole_decay(0));
     if (channel)
         snapshot->gaps = channel->gaps;
+    snapshot->run_guard = channel && of_run != counted ? channel->guard : 0;
     memcpy(snapshot->spacing, counted->spacing, sizeof snapshot->spacing);
     if (!axis->shared_dead_time)
         return;
