@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "common/memory.h"
+#include "daemon/estimate/pileup/plan.h"
 
 /* Each twentieth of a window costs a pass over the bins, so a shorter one would stall the count. */
 static const double SHORTEST_WINDOW_S = 1e-3;
@@ -32,6 +33,7 @@ void pipeline_configure(struct pipeline *pipeline, const struct settings *settin
     double window_s = settings->estimator.window_s;
     pipeline->window_widened = window_s > 0 && window_s < SHORTEST_WINDOW_S;
     ingest_set_window(pipeline->ingest, pipeline->window_widened ? SHORTEST_WINDOW_S : window_s);
+    ingest_set_planner(pipeline->ingest, plan_intervals, settings->estimate.pileup.guard_ns);
 }
 
 void pipeline_restart(struct pipeline *pipeline, struct ledger *ledger, struct ingest_limits limits)
