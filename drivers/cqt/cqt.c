@@ -22,6 +22,7 @@ enum opcode {
     AUTO_FLUSH = 13,
     START_TRANSFERS = 14,
     ABORT = 15,
+    ASK_STATUS = 16,
     CLEAR_FIFO = 19,
 };
 
@@ -42,7 +43,9 @@ _Static_assert((BUFFER_BYTES / CQT_RECORD_BYTES + 1) * CQT_WORDS_PER_RECORD <= B
 
 static const double READ_WAIT_S = 0.1;
 static const double PROBE_INTERVAL_S = 0.5;
-static const double SILENCE_S = 2;
+/* Longer than the 2.7 s that the card takes for its first flush. */
+static const double SILENCE_S = 4;
+static const double SYNC_SEARCH_S = 2;
 static const double NOTABLE_UNKNOWN_PHASES = 0.01;
 
 static const struct usb_identity card_identity = {
@@ -172,17 +175,20 @@ static void *cqt_open(const struct source_config *config, struct stream_info *in
     return card;
 }
 
-/* A quiet card is told to send part-filled packets. Repeating that shows whether it still lives. */
+/* A quiet card is told to send part-filled packets, and only once, as each such command puts the
+ * flush off. That it still takes another command shows that it lives. */
 static bool tend_flushing(struct card *card, size_t received, struct notice *error)
 {
     double now_s = monotonic_s();
     bool quiet = now_s - card->data_s >= READ_WAIT_S && now_s - card->probe_s >= PROBE_INTERVAL_S;
     if (!quiet && !(card->flushing && received == USB_TRANSFER_BYTES))
         return true;
+    struct command command = {AUTO_FLUSH, 1, quiet ? FLUSH_INTERVAL_10MS : 0};
+    if (quiet && card->flushing)
+        command = (struct command){ASK_STATUS, 1, 0};
     card->flushing = quiet;
     card->probe_s = now_s;
-    return send_all(card, &(struct command){AUTO_FLUSH, 1, quiet ? FLUSH_INTERVAL_10MS : 0}, 1,
-                    error);
+    return send_all(card, &command, 1, error);
 }
 
 static void translate_buffer(struct card *card, bool quiet, struct block *block)
@@ -192,7 +198,7 @@ static void translate_buffer(struct card *card, bool quiet, struct block *block)
     if (translator->sync_input == CQT_NO_SYNC)
         translator->sync_input = cqt_find_sync(&translator->table, card->buffer, count);
     if (translator->sync_input == CQT_NO_SYNC && card->buffered < SEARCH_BYTES &&
-        monotonic_s() - card->translated_s < SILENCE_S)
+        monotonic_s() - card->translated_s < SYNC_SEARCH_S)
         return;
     card->translated_s = monotonic_s();
     size_t taken = cqt_translate(translator, card->buffer, count, card->data_s, block);

@@ -37,6 +37,11 @@ static struct usbdevfs_urb *urb_of(const struct request *request)
     return (struct usbdevfs_urb *)request->urb->data;
 }
 
+static double now_s(void)
+{
+    return (double)g_get_monotonic_time() / 1e6;
+}
+
 static void finish(struct request *request, int error, size_t length)
 {
     urb_of(request)->status = -error;
@@ -50,7 +55,8 @@ static void take_command(struct request *request)
     size_t size = (size_t)request->buffer->data_len;
     for (size_t i = 0; i < size; i++)
         fprintf(stderr, "%02X%c", frame[i], i + 1 < size ? ' ' : '\n');
-    const char *problem = firmware_take(&card.firmware, frame, size, card.reads.length > 0);
+    const char *problem =
+        firmware_take(&card.firmware, frame, size, card.reads.length > 0, now_s());
     if (problem)
         fprintf(stderr, "violation: %s\n", problem);
     finish(request, problem ? EPIPE : 0, problem ? 0 : size);
@@ -91,7 +97,7 @@ static void serve_read(void)
         return;
     size_t room = card.cut ? card.cut : (size_t)request->buffer->data_len;
     size_t size = MIN(room, card.events->len - card.sent);
-    if (size == 0 || (size < room && !card.firmware.auto_flush))
+    if (size == 0 || (size < room && !firmware_flushes(&card.firmware, now_s())))
         return;
     memcpy(request->buffer->data, card.events->data + card.sent, size);
     card.sent += size;

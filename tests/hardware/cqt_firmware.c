@@ -38,7 +38,7 @@ static const char *check_order(struct firmware *card, const uint8_t *frame, bool
 }
 
 const char *firmware_take(struct firmware *card, const uint8_t *frame, size_t size,
-                          bool reads_queued)
+                          bool reads_queued, double now_s)
 {
     const char *problem = check_frame(frame, size);
     if (problem)
@@ -52,7 +52,16 @@ const char *firmware_take(struct firmware *card, const uint8_t *frame, size_t si
         card->inputs_allowed = opcode == 8;
     if (opcode == 12 || opcode == 14)
         card->engine_runs = opcode == 14;
-    if (opcode == 13)
+    if (opcode == 13) {
         card->auto_flush = frame[2] != 0;
+        /* The command zeroes an 8-bit counter, which then counts down from 256 in steps of 10 ms.
+         * The flush comes with the second look at an unchanged buffer. */
+        card->flush_from_s = now_s + 0.01 * (256 + 2 * frame[2]);
+    }
     return NULL;
+}
+
+bool firmware_flushes(const struct firmware *card, double now_s)
+{
+    return card->auto_flush && now_s >= card->flush_from_s;
 }
