@@ -20,9 +20,17 @@ struct curve {
     bool turned;         /* the file has it backwards */
 };
 
+/* How a device was set up, for a recording's header. What is 0 is unknown. */
+struct hardware {
+    unsigned inputs, sync_divider;
+    double base_ps;
+    int64_t offset_ns;
+};
+
 struct stream_info {
     char format[24];        /* "ptu", "text", "sim", ... */
-    char device[NAME_SIZE]; /* model and serial, if known */
+    char device[NAME_SIZE]; /* "MODEL" or "MODEL, serial NUMBER", if known */
+    struct hardware hardware;
 
     /* Either records... */
     const struct record_format *records;

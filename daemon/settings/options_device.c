@@ -54,6 +54,18 @@ const struct option_spec device_options[] = {
      .effect = EFFECT_NEXT_RUN, .help = "Delay of the inputs: one value for all, or one for each."},
     {"picoquant.router", "false", FLAG(PQ(router)), .effect = EFFECT_NEXT_RUN,
      .help = "PicoHarp 300: enable the router, whose inputs are channels 0 to 3."},
+    {"picoquant.router_level_mv", "", WHOLE_LIST(PQ(router_level_mv), -1600, 2400),
+     .effect = EFFECT_REOPEN,
+     .help = "PHR 800: trigger level, one value for all inputs or one for each; by default -200."},
+    {"picoquant.router_edge", "falling", CHOICE(PQ(router_edge), edges), .effect = EFFECT_REOPEN,
+     .help = "PHR 800: the edge on which its inputs trigger."},
+    {"picoquant.router_cfd_mv", "100", INTEGER(PQ(router_cfd_mv), 0, 800), .effect = EFFECT_REOPEN,
+     .help = "PHR 800: level of those inputs that have a CFD."},
+    {"picoquant.markers", "", WHOLE_LIST(PQ(markers), 1, 4), .effect = EFFECT_REOPEN,
+     .help = "The marker inputs to enable, on their rising edge. With none here or in "
+             "`picoquant.falling_markers`, they stay as the library sets them."},
+    {"picoquant.falling_markers", "", WHOLE_LIST(PQ(falling_markers), 1, 4),
+     .effect = EFFECT_REOPEN, .help = "The marker inputs to enable on their falling edge."},
 
     {"cqt.port", "", TEXT(CQT(port)), .effect = EFFECT_NEXT_RUN,
      .help =

@@ -12,19 +12,28 @@
 #include "drivers/formats/bytes.h"
 #include "drivers/formats/ptu_tags.h"
 #include "drivers/formats/tags.h"
+#include "drivers/records/clock.h"
 
 _Static_assert(BYTE_ORDER == LITTLE_ENDIAN, "records are written as they lie in memory");
 
 enum {
     GAP_TABLE_BYTES = TAG_TEXT_MAX,
     GAP_ENTRY_BYTES = 43, /* two 64-bit numbers, their punctuation and a final zero */
-    HEADER_ROOM = GAP_TABLE_BYTES + 4096,
+    HEADER_ROOM = GAP_TABLE_BYTES + 4096 + CHANNELS_MAX * TAG_BYTES,
+    /* So many of each write's records show how the photons are shared among the inputs. */
+    SAMPLED_RECORDS = 256,
+    STOPPED_BY_HAND = 1,
 };
 
 struct ptu_writer {
     int fd;
     uint64_t records;
     size_t header_bytes, count_at, quiet_end_at, gaps_at, gap_bytes;
+    /* For the totals that other programs expect. */
+    size_t durations_at, rates_at, inputs;
+    double tick_ns;
+    struct record_clock clock;
+    uint64_t photons, sampled[CHANNELS_MAX];
 };
 
 struct header {
@@ -82,7 +91,15 @@ static void put_identity(struct header *header, const struct stream_info *info)
              (double)(now + local.tm_gmtoff) / 86400 + 25569);
     put_text(header, "CreatorSW_Name", "tcspcd");
     put_text(header, "CreatorSW_Version", TCSPCD_VERSION);
-    put_text(header, "HW_Type", info->device);
+    char model[NAME_SIZE];
+    static const char before_serial[] = ", serial ";
+    memcpy(model, info->device, sizeof model);
+    char *serial = strstr(model, before_serial);
+    if (serial) {
+        *serial = '\0';
+        put_text(header, "HW_SerialNo", serial + strlen(before_serial));
+    }
+    put_text(header, "HW_Type", model);
 }
 
 static void put_measurement(struct header *header, const struct stream_info *info)
@@ -96,10 +113,36 @@ static void put_measurement(struct header *header, const struct stream_info *inf
     put_real(header, "MeasDesc_GlobalResolution", TAG_REAL, info->tick_ns / 1e9);
     put_real(header, "MeasDesc_Resolution", TAG_REAL,
              t2 ? info->tick_ns / 1e9 : info->bin_ps / 1e12);
-    put_tag(header, "MeasDesc_BinningFactor", TAG_INTEGER, 1);
+    const struct hardware *hardware = &info->hardware;
+    double step_ps = t2 ? info->tick_ns * 1e3 : info->bin_ps;
+    double base_ps = hardware->base_ps > 0 ? hardware->base_ps : step_ps;
+    put_real(header, "HW_BaseResolution", TAG_REAL, base_ps / 1e12);
+    put_tag(header, "MeasDesc_BinningFactor", TAG_INTEGER,
+            (uint64_t)fmax(round(step_ps / base_ps), 1));
+    put_tag(header, "MeasDesc_Offset", TAG_INTEGER, (uint64_t)hardware->offset_ns);
     put_tag(header, "TTResult_SyncRate", TAG_INTEGER,
             sync_ns > 0 ? (uint64_t)llround(1e9 / sync_ns) : 0);
-    put_tag(header, "HWSync_Divider", TAG_INTEGER, info->sync_divider ? info->sync_divider : 1);
+    unsigned divider = t2 ? info->sync_divider : hardware->sync_divider;
+    put_tag(header, "HWSync_Divider", TAG_INTEGER, divider ? divider : 1);
+}
+
+static void put_totals(struct header *header, struct ptu_writer *writer,
+                       const struct stream_info *info)
+{
+    bool is_picoharp =
+        info->records->layout == LAYOUT_PICOHARP_T3 || info->records->layout == LAYOUT_PICOHARP_T2;
+    writer->inputs = info->hardware.inputs ? info->hardware.inputs : is_picoharp ? 4 : CHANNELS_MAX;
+    writer->tick_ns = info->tick_ns;
+    record_clock_start(&writer->clock, info->records);
+    put_tag(header, "HW_InpChannels", TAG_INTEGER, writer->inputs + 1); /* The sync is one. */
+    put_tag(header, "TTResult_StopReason", TAG_INTEGER, STOPPED_BY_HAND);
+    writer->durations_at = put_tag(header, "MeasDesc_AcquisitionTime", TAG_INTEGER, 0);
+    put_tag(header, "TTResult_StopAfter", TAG_INTEGER, 0);
+    writer->rates_at = header->size + TAG_VALUE_AT;
+    for (uint32_t input = 0; input < writer->inputs; input++) {
+        size_t at = put_tag(header, "TTResult_InputRate", TAG_INTEGER, 0);
+        store_u32(header->bytes + at - TAG_VALUE_AT + TAG_NAME_BYTES, input);
+    }
 }
 
 /* The times are here again in the units of `stream_info`, so that a replay is exact to the bit. */
@@ -150,6 +193,7 @@ struct ptu_writer *ptu_writer_create(int fd, const struct stream_info *info, str
     header->size = sizeof preamble;
     put_identity(header, info);
     put_measurement(header, info);
+    put_totals(header, writer, info);
     writer->count_at = put_tag(header, "TTResult_NumberOfRecords", TAG_INTEGER, 0);
     put_recording(header, info);
     writer->quiet_end_at = put_tag(header, RECORDING_TAG_QUIET_END, TAG_INTEGER, 0);
@@ -166,6 +210,36 @@ struct ptu_writer *ptu_writer_create(int fd, const struct stream_info *info, str
     return NULL;
 }
 
+static void add_to_totals(struct ptu_writer *writer, const uint32_t *words, size_t count)
+{
+    struct survey survey;
+    for (size_t done = 0; done < count; writer->photons += survey.photons)
+        done += record_clock_advance(&writer->clock, words + done, count - done, TICKS_NEVER,
+                                     UINT64_MAX, &survey);
+    for (size_t i = 0; i < count && i < SAMPLED_RECORDS; i++) {
+        struct event event = record_decode(writer->clock.format, words[i]);
+        if (event.kind == EVENT_PHOTON)
+            writer->sampled[event.channel]++;
+    }
+}
+
+static bool update_totals(const struct ptu_writer *writer, struct notice *error)
+{
+    double duration_s = (double)writer->clock.elapsed_ticks * writer->tick_ns / 1e9, sampled = 0;
+    uint64_t duration_ms = (uint64_t)fmin(round(duration_s * 1e3), 0x1p62);
+    bool good = update_tag(writer, writer->durations_at, duration_ms, error) &&
+                update_tag(writer, writer->durations_at + TAG_BYTES, duration_ms, error);
+    for (size_t input = 0; input < CHANNELS_MAX; input++)
+        sampled += (double)writer->sampled[input];
+    for (size_t input = 0; good && input < writer->inputs; input++) {
+        double photons = (double)writer->photons * (double)writer->sampled[input] / sampled;
+        good = !(photons > 0) ||
+               update_tag(writer, writer->rates_at + input * TAG_BYTES,
+                          (uint64_t)fmin(round(photons / duration_s), 0x1p62), error);
+    }
+    return good;
+}
+
 /* The count follows each append, because other readers stop where it says. Ours does not. */
 bool ptu_writer_append(struct ptu_writer *writer, const uint32_t *words, size_t count,
                        struct notice *error)
@@ -173,11 +247,13 @@ bool ptu_writer_append(struct ptu_writer *writer, const uint32_t *words, size_t 
     if (!write_at(writer, words, count * sizeof *words, ptu_writer_size_bytes(writer), error))
         return false;
     writer->records += count;
+    add_to_totals(writer, words, count);
     return update_tag(writer, writer->count_at, writer->records, error);
 }
 
 bool ptu_writer_set_quiet_end(struct ptu_writer *writer, int64_t ticks, struct notice *error)
 {
+    record_clock_idle(&writer->clock, ticks);
     return update_tag(writer, writer->quiet_end_at, (uint64_t)ticks, error);
 }
 
@@ -196,6 +272,7 @@ bool ptu_writer_mark_gap(struct ptu_writer *writer, uint64_t lost_records, struc
     if (!write_at(writer, entry, size, writer->gaps_at + writer->gap_bytes, error))
         return false;
     writer->gap_bytes += size;
+    record_clock_break(&writer->clock);
     return true;
 }
 
@@ -206,7 +283,8 @@ uint64_t ptu_writer_size_bytes(const struct ptu_writer *writer)
 
 bool ptu_writer_flush(struct ptu_writer *writer, struct notice *error)
 {
-    return fdatasync(writer->fd) == 0 || write_failed(error);
+    bool updated = update_totals(writer, error);
+    return (fdatasync(writer->fd) == 0 || write_failed(error)) && updated;
 }
 
 bool ptu_writer_close(struct ptu_writer *writer, struct notice *error)

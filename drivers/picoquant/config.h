@@ -42,8 +42,12 @@ struct picoquant_config {
     double sync_level_mv, sync_zero_cross_mv;
     int64_t sync_offset_ps;
     struct number_list input_level_mv, input_zero_cross_mv, input_offset_ps;
-    struct number_list channels; /* those enabled; empty for all */
+    struct number_list channels;                 /* those enabled; empty for all */
+    struct number_list markers, falling_markers; /* from 1 */
     bool router;
+    struct number_list router_level_mv;
+    enum pq_edge router_edge;
+    int64_t router_cfd_mv;
 };
 
 /* The names that `model` may have; NULL past the last. */

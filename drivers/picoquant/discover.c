@@ -8,7 +8,7 @@
 #include "drivers/usb/usb.h"
 
 enum {
-    LIST_SIZE = 320
+    LIST_SIZE = 352
 };
 
 struct search {
@@ -18,14 +18,15 @@ struct search {
     size_t free_devices;
     char serials[LIST_SIZE]; /* of the free devices */
     char absent[LIST_SIZE];  /* libraries */
+    char tried[LIST_SIZE];   /* each model, and how far that got */
     struct notice obstacle;  /* the one that the user most needs to know of */
 };
 
 static size_t weight(const struct notice *obstacle)
 {
-    static const char *const rising[] = {"library-missing", "device-missing", "library-unusable",
-                                         "library-version", "device-failed",  "device-permission",
-                                         "device-busy"};
+    static const char *const rising[] = {"library-missing",   "device-missing", "library-unusable",
+                                         "library-version",   "device-failed",  "device-licence",
+                                         "device-permission", "device-busy"};
     size_t rank = LENGTH(rising);
     while (rank > 0 && strcmp(rising[rank - 1], obstacle->code) != 0)
         rank--;
@@ -40,21 +41,27 @@ static void note(struct search *search, const struct notice *obstacle)
         search->obstacle = *obstacle;
 }
 
-/* The libraries do not tell a device that is absent from one that they may not open. */
-static void explain_absence(struct pq_device *device)
+/* The libraries call a device that they may not open absent or busy. */
+static bool is_forbidden(struct pq_device *device)
 {
     const struct pq_model *model = device->model;
-    char places[LIST_SIZE] = "";
     for (size_t i = 0; i < LENGTH(model->usb_products) && model->usb_products[i]; i++) {
         struct usb_identity identity = {
             .name = model->name, .vendor = PQ_USB_VENDOR, .product = model->usb_products[i]};
         if (!usb_is_present(&identity, &device->error) &&
             strcmp(device->error.code, "device-permission") == 0)
-            return;
-        char id[32];
-        snprintf(id, sizeof id, "USB id %04x:%04x", identity.vendor, identity.product);
-        text_append(places, LIST_SIZE, " or ", "%s", id);
+            return true;
     }
+    return false;
+}
+
+static void explain_absence(struct pq_device *device)
+{
+    const struct pq_model *model = device->model;
+    char places[LIST_SIZE] = "";
+    for (size_t i = 0; i < LENGTH(model->usb_products) && model->usb_products[i]; i++)
+        text_append(places, LIST_SIZE, " or ", "USB id %04x:%04x", PQ_USB_VENDOR,
+                    model->usb_products[i]);
     fail(&device->error, "device-missing", "No %s (%s) was found by %s. Check %s.", model->name,
          places[0] ? places : "PCIe", device->library,
          places[0] ? "its cable and its power"
@@ -92,9 +99,12 @@ static void try_indices(struct search *search, struct pq_device *device)
         if (status == 0) {
             consider(search, device);
         } else if (status == PQ_DEVICE_BUSY || status == PQ_DEVICE_LOCKED) {
-            fail(&device->error, "device-busy",
-                 "The %s at index %d of %s is busy. Close the other program that uses it.",
-                 device->model->name, index, device->library);
+            if (!is_forbidden(device))
+                fail(&device->error, "device-busy",
+                     "The %s at index %d of %s is busy. Close the other program that uses it; if "
+                     "there is none, this user lacks permission, so install 70-tcspcd.rules and "
+                     "join the group tcspc.",
+                     device->model->name, index, device->library);
             note(search, &device->error);
         } else if (status != PQ_NO_DEVICE) {
             pq_succeeded(device, "OpenDevice", status);
@@ -102,7 +112,8 @@ static void try_indices(struct search *search, struct pq_device *device)
         }
     }
     if (!any) {
-        explain_absence(device);
+        if (!is_forbidden(device))
+            explain_absence(device);
         note(search, &device->error);
     }
 }
@@ -121,6 +132,10 @@ static void try_models(struct search *search)
             text_append(search->absent, LIST_SIZE, ", ", "%s", model->libraries[0]);
         else if (strcmp(device.error.text, search->obstacle.text) != 0)
             note(search, &device.error);
+        const char *outcome = device.error.code[0] ? device.error.code : "library-missing";
+        text_append(search->tried, LIST_SIZE, "; ", "%s (%s): %s", model->name,
+                    search->config->library[0] ? "picoquant.library" : model->libraries[0],
+                    outcome);
     }
 }
 
@@ -143,12 +158,11 @@ bool pq_open(struct pq_device *device, const struct picoquant_config *config,
                     "picoquant.serial and the device's cable.",
                     config->serial, search.serials);
     if (!search.obstacle.code[0])
-        return fail(&device->error, "library-missing",
-                    "No PicoQuant library was found as %s. Install the one for your device from "
-                    "PicoQuant, or name it in picoquant.library.",
-                    search.absent);
-    device->error = search.obstacle;
-    return false;
+        fail(&search.obstacle, "library-missing",
+             "No PicoQuant library was found. Install the one for your device from PicoQuant, or "
+             "name it in picoquant.library.");
+    return fail(&device->error, search.obstacle.code, "%s Tried: %s.", search.obstacle.text,
+                search.tried);
 }
 
 void pq_list(const struct picoquant_config *config, FILE *out)

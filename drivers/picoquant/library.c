@@ -30,10 +30,16 @@ static const struct {
     SYMBOL(CloseDevice),
     SYMBOL(Initialize),
     SYMBOL(GetHardwareInfo),
+    SYMBOL(GetFeatures),
     SYMBOL(GetBaseResolution),
     SYMBOL(GetNumOfInputChannels),
     SYMBOL(Calibrate),
     SYMBOL(EnableRouting),
+    SYMBOL(GetRouterVersion),
+    SYMBOL(SetPHR800Input),
+    SYMBOL(SetPHR800CFD),
+    SYMBOL(SetMarkerEdges),
+    SYMBOL(SetMarkerEnable),
     SYMBOL(SetSyncDiv),
     SYMBOL(SetSyncTrgMode),
     SYMBOL(SetInputTrgMode),
@@ -102,7 +108,8 @@ static bool explain_failure(struct pq_device *device, const char *path, bool mus
     if (absent && !must_exist)
         return false;
     return fail(&device->error, absent ? "library-missing" : "library-unusable",
-                "The library %s cannot be loaded: %s.", path, reason);
+                "The library %s cannot be loaded: %s.%s", path, reason,
+                strstr(reason, "libusb-0.1") ? " Install the package libusb-0.1-4." : "");
 }
 
 static bool load_from(struct pq_device *device, const char *path, bool must_exist)
@@ -146,12 +153,17 @@ bool pq_succeeded(struct pq_device *device, const char *function, int status)
 {
     if (status >= 0)
         return true;
+    bool starting = strcmp(function, "OpenDevice") == 0 || strstr(function, "Initialize");
+    if (status == PQ_BAD_OPTION && starting && device->model->needs_licence)
+        return pq_unlicensed(device);
     char text[PQ_TEXT_SIZE] = "";
     if (device->call.GetErrorString)
         device->call.GetErrorString(text, status);
     return fail(&device->error, "device-failed",
-                "The %s %s failed in %s with error %d (%s) from %s. Check its cable and its power.",
-                device->model->name, device->serial, function, status, text, device->library);
+                "The %s %s failed in %s with error %d (%s) from %s. Check %s.", device->model->name,
+                device->serial, function, status, text, device->library,
+                status == PQ_BAD_ARGUMENT ? "the setting that goes with that call"
+                                          : "its cable and its power");
 }
 
 bool pq_lacks(struct pq_device *device, const char *function)
@@ -159,4 +171,13 @@ bool pq_lacks(struct pq_device *device, const char *function)
     return fail(&device->error, "library-version",
                 "The library %s, version %s, lacks %s%s. Install a current one from PicoQuant.",
                 device->library, device->version, device->model->prefix, function);
+}
+
+bool pq_unlicensed(struct pq_device *device)
+{
+    return fail(
+        &device->error, "device-licence",
+        "The %s %s seems to have no licence for its library. PicoQuant sells that apart, and it is "
+        "kept in the device.",
+        device->model->name, device->serial);
 }

@@ -10,6 +10,8 @@ enum {
     PQ_NO_DEVICE = -1,
     PQ_DEVICE_BUSY = -2,
     PQ_DEVICE_LOCKED = -11,
+    PQ_BAD_ARGUMENT = -17,
+    PQ_BAD_OPTION = -19,
 };
 
 /* Named as the vendor's, without the prefix; NULL where a library has none. Two come in two forms,
@@ -24,10 +26,16 @@ struct pq_functions {
         int (*InitializeMode)(int device, int mode);
     };
     int (*GetHardwareInfo)(int device, char *model, char *part, char *version);
+    int (*GetFeatures)(int device, int *features);
     int (*GetBaseResolution)(int device, double *ps, int *binning_steps);
     int (*GetNumOfInputChannels)(int device, int *count);
     int (*Calibrate)(int device);
     int (*EnableRouting)(int device, int enable);
+    int (*GetRouterVersion)(int device, char *model, char *version);
+    int (*SetPHR800Input)(int device, int channel, int level_mv, int edge);
+    int (*SetPHR800CFD)(int device, int channel, int level_mv, int zero_cross_mv);
+    int (*SetMarkerEdges)(int device, int first, int second, int third, int fourth);
+    int (*SetMarkerEnable)(int device, int first, int second, int third, int fourth);
     int (*SetSyncDiv)(int device, int divider);
     int (*SetSyncTrgMode)(int device, int cfd);
     int (*SetInputTrgMode)(int device, int channel, int cfd);
@@ -92,3 +100,4 @@ bool pq_load(struct pq_device *device, const char *path);
 bool pq_worth_retrying(struct pq_device *device, int status);
 bool pq_succeeded(struct pq_device *device, const char *function, int status);
 bool pq_lacks(struct pq_device *device, const char *function);
+bool pq_unlicensed(struct pq_device *device);

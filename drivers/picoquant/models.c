@@ -4,18 +4,20 @@
 
 #include "common/memory.h"
 
-/* The vendor's link, the name that snAPI ships, and the places that the installer uses. */
+/* The vendor's link, also where Debian's loader does not look; the places that the installer uses;
+ * and the name that snAPI ships. */
 #define LIBRARIES(link, shipped, installed)                                                        \
     {                                                                                              \
-        link, shipped, "/usr/local/lib64/" installed, "/usr/local/lib/" installed, NULL            \
+        link, "/usr/lib64/" link, "/usr/local/lib64/" installed, "/usr/local/lib/" installed,      \
+            shipped                                                                                \
     }
 
 #define TIMEHARP_260                                                                               \
     .key = "timeharp260", .name = "TimeHarp 260", .prefix = "TH260_",                              \
     .libraries = LIBRARIES("libth260.so", "libth260lib.so", "th260/th260lib.so"),                  \
-    .versions = {3, 3}, .device_indices = 4, .read_max = 131072, .inputs_max = 2,                  \
-    .divider_max = 8, .binning_steps = 22, .offset_max_ns = 100000000, .sync_max_hz = 39e6,        \
-    .sync_level_mv = -50, .input_level_mv = -50,                                                   \
+    .needs_licence = true, .versions = {3, 3}, .device_indices = 4, .read_max = 131072,            \
+    .inputs_max = 2, .divider_max = 8, .binning_steps = 22, .offset_max_ns = 100000000,            \
+    .sync_max_hz = 39e6, .sync_level_mv = -50, .input_level_mv = -50,                              \
     .flags = {.fifo_full = 0x02, .sync_lost = 0x04, .counts_dropped = 0x08, .fault = 0x30}
 
 static const struct pq_model models[] = {
@@ -51,7 +53,7 @@ static const struct pq_model models[] = {
         .key = "picoharp330",
         .name = "PicoHarp 330",
         .prefix = "PH330_",
-        .libraries = {"libph330.so", NULL},
+        .libraries = {"libph330.so", "/usr/lib64/libph330.so"},
         .versions = {2, 2},
         .device_indices = 8,
         .usb_products = {0x0015},
@@ -78,6 +80,36 @@ static const struct pq_model models[] = {
                   .reference_lost = 0x08,
                   .counts_dropped = 0x40,
                   .fault = 0x90},
+    },
+    {
+        /* Its limits are not published. These are the widest of its kin; its library has the last
+         * word. */
+        .key = "hydraharp500",
+        .name = "HydraHarp 500",
+        .prefix = "HH500_",
+        .libraries = {"libhh500lib.so", "/opt/picoquant/hh500lib/libhh500lib.so"},
+        .versions = {1, 1},
+        .device_indices = 8,
+        .usb_products = {0x0016},
+        .t3 = RECORD_GENERIC_T3,
+        .t2 = RECORD_GENERIC_T2,
+        .read_max = 1048576,
+        .reads_everything = true,
+        .has_reference = true,
+        .inputs_max = 64,
+        .divider_max = 16,
+        .binning_steps = 26,
+        .offset_max_ns = 100000000,
+        .sync_max_hz = 77.5e6,
+        .has_edge = true,
+        .has_cfd = true,
+        .edge_mv = {-1500, 1500},
+        .cfd_mv = {-1500, 0},
+        .zero_cross_mv = {-100, 0},
+        .sync_level_mv = -50,
+        .input_level_mv = -50,
+        .default_zero_cross_mv = -10,
+        .flags = {.fifo_full = 0x02, .reference_lost = 0x08, .counts_dropped = 0x40, .fault = 0x10},
     },
     {
         .key = "hydraharp400",
@@ -109,8 +141,8 @@ static const struct pq_model models[] = {
         .key = "picoharp300",
         .name = "PicoHarp 300",
         .prefix = "PH_",
-        .libraries = {"libph300.so", "/usr/local/lib64/ph300/phlib.so",
-                      "/usr/local/lib/ph300/phlib.so", NULL},
+        .libraries = LIBRARIES("libph300.so", NULL, "ph300/phlib.so"),
+        .needs_licence = true,
         .versions = {3, 3},
         .device_indices = 8,
         .usb_products = {0x0003},
@@ -124,6 +156,7 @@ static const struct pq_model models[] = {
         .binning_steps = 8,
         .offset_max_ns = 1000000,
         .sync_max_hz = 10e6,
+        .t2_max_hz = 5e6,
         .has_cfd = true,
         .cfd_mv = {0, 800},
         .zero_cross_mv = {0, 20},

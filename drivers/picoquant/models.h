@@ -20,7 +20,7 @@ struct pq_model {
     const char *variant;
 
     const char *prefix;       /* of the functions */
-    const char *libraries[5]; /* where to look, ending with NULL */
+    const char *libraries[6]; /* where to look, ending with NULL */
     struct pq_range versions; /* major */
     int device_indices;
     uint16_t usb_products[2]; /* none on PCIe */
@@ -35,14 +35,18 @@ struct pq_model {
 
     int inputs_max, divider_max, binning_steps, offset_max_ns;
     double sync_max_hz; /* after the divider */
+    double t2_max_hz;   /* records that its link carries, if a sync alone can pass that; else 0 */
     bool has_edge, has_cfd;
+    bool needs_licence; /* bought apart, and kept in the device */
     struct pq_range edge_mv, cfd_mv, zero_cross_mv;
     int sync_level_mv, input_level_mv, default_zero_cross_mv; /* the defaults */
     struct pq_flags flags;
 };
 
 enum {
-    PQ_USB_VENDOR = 0x0e0d
+    PQ_USB_VENDOR = 0x0e0d,
+    PQ_MARKERS = 4,
+    PQ_ROUTER_INPUTS = 4,
 };
 
 /* NULL past the last. */

@@ -7,19 +7,19 @@ enum {
     CHANNEL_OFFSET_MAX_PS = 99999
 };
 
-static double for_input(const struct number_list *list, int input, double fallback)
+double pq_for_input(const struct number_list *list, int input, double fallback)
 {
     if (list->count == 1)
         return list->values[0];
     return (size_t)input < list->count ? list->values[input] : fallback;
 }
 
-static bool is_listed(const struct number_list *list, int input)
+bool pq_is_listed(const struct number_list *list, int input)
 {
     for (size_t i = 0; i < list->count; i++)
         if (list->values[i] == input)
             return true;
-    return list->count == 0;
+    return false;
 }
 
 static bool uses_cfd(const struct pq_model *model, enum pq_trigger trigger)
@@ -42,12 +42,12 @@ struct pq_input pq_input_settings(const struct pq_model *model,
         };
     return (struct pq_input){
         .cfd = uses_cfd(model, config->input_trigger),
-        .enabled = is_listed(&config->channels, input),
+        .enabled = config->channels.count == 0 || pq_is_listed(&config->channels, input),
         .edge = config->input_edge,
-        .level_mv = for_input(&config->input_level_mv, input, model->input_level_mv),
+        .level_mv = pq_for_input(&config->input_level_mv, input, model->input_level_mv),
         .zero_cross_mv =
-            for_input(&config->input_zero_cross_mv, input, model->default_zero_cross_mv),
-        .offset_ps = for_input(&config->input_offset_ps, input, 0),
+            pq_for_input(&config->input_zero_cross_mv, input, model->default_zero_cross_mv),
+        .offset_ps = pq_for_input(&config->input_offset_ps, input, 0),
     };
 }
 
@@ -113,7 +113,8 @@ static bool check_lists(const struct checker *checker, const struct picoquant_co
         if (!within(checker, "channels", config->channels.values[i],
                     (struct pq_range){0, inputs - 1}))
             return false;
-    return fits_inputs(checker, "input_level_mv", &config->input_level_mv, inputs) &&
+    return fits_inputs(checker, "router_level_mv", &config->router_level_mv, PQ_ROUTER_INPUTS) &&
+           fits_inputs(checker, "input_level_mv", &config->input_level_mv, inputs) &&
            fits_inputs(checker, "input_zero_cross_mv", &config->input_zero_cross_mv, inputs) &&
            fits_inputs(checker, "input_offset_ps", &config->input_offset_ps, inputs);
 }

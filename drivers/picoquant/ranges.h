@@ -14,6 +14,10 @@ struct pq_input {
     double level_mv, zero_cross_mv, offset_ps;
 };
 
+/* A list of one value is for every input. */
+double pq_for_input(const struct number_list *list, int input, double fallback);
+bool pq_is_listed(const struct number_list *list, int input);
+
 /* With the model's defaults filled in. */
 struct pq_input pq_input_settings(const struct pq_model *model,
                                   const struct picoquant_config *config, int input);

@@ -1,6 +1,7 @@
 #include "drivers/picoquant/setup.h"
 
 #include <stdio.h>
+#include <string.h>
 
 #include "common/clock.h"
 #include "common/utf8.h"
@@ -9,6 +10,10 @@
 enum {
     LIBRARY_MODE_T2 = 2,
     LIBRARY_MODE_T3 = 3,
+    FEATURE_LICENCE = 0x01,
+    /* As in the vendor's example. */
+    ROUTER_LEVEL_MV = -200,
+    ROUTER_ZERO_CROSS_MV = 10,
 };
 
 static const double METER_GATE_S = 0.1;
@@ -30,6 +35,10 @@ static bool initialise(struct pq_device *device, const struct picoquant_config *
         !PQ_CALL(device, GetHardwareInfo, name, part, version) ||
         (!model->sync_is_input && !PQ_CALL(device, GetNumOfInputChannels, &device->inputs)))
         return false;
+    int features = 0;
+    if (model->needs_licence && PQ_CALL(device, GetFeatures, &features) &&
+        !(features & FEATURE_LICENCE))
+        return pq_unlicensed(device);
     utf8_make_printable(name);
     snprintf(info->device, sizeof info->device, "%.40s, serial %s", name, device->serial);
     const struct pq_model *variant = pq_model_variant(model, name);
@@ -69,12 +78,42 @@ static bool set_input(struct pq_device *device, int number, struct pq_input inpu
            PQ_CALL(device, SetInputChannelEnable, number, input.enabled);
 }
 
+/* Only the PHR 800 has settings. It may lack some of its inputs, and their CFDs. */
+static bool set_router(struct pq_device *device, const struct picoquant_config *config)
+{
+    char model[PQ_TEXT_SIZE] = "", version[PQ_TEXT_SIZE] = "";
+    if (!PQ_CALL(device, EnableRouting, 1))
+        return false;
+    if (PQ_CALL(device, GetRouterVersion, model, version) && strcmp(model, "PHR 800") != 0)
+        return true;
+    bool any = false;
+    for (int input = 0; input < PQ_ROUTER_INPUTS; input++) {
+        int level_mv = (int)pq_for_input(&config->router_level_mv, input, ROUTER_LEVEL_MV);
+        PQ_CALL(device, SetPHR800CFD, input, (int)config->router_cfd_mv, ROUTER_ZERO_CROSS_MV);
+        any |= PQ_CALL(device, SetPHR800Input, input, level_mv, (int)config->router_edge);
+    }
+    return any || !model[0];
+}
+
+static bool set_markers(struct pq_device *device, const struct picoquant_config *config)
+{
+    int edges[PQ_MARKERS], enabled[PQ_MARKERS];
+    for (int i = 0; i < PQ_MARKERS; i++) {
+        bool falls = pq_is_listed(&config->falling_markers, i + 1);
+        edges[i] = falls ? PQ_EDGE_FALLING : PQ_EDGE_RISING;
+        enabled[i] = falls || pq_is_listed(&config->markers, i + 1);
+    }
+    return config->markers.count + config->falling_markers.count == 0 ||
+           (PQ_CALL(device, SetMarkerEdges, edges[0], edges[1], edges[2], edges[3]) &&
+            PQ_CALL(device, SetMarkerEnable, enabled[0], enabled[1], enabled[2], enabled[3]));
+}
+
 static bool set_inputs(struct pq_device *device, const struct picoquant_config *config)
 {
     bool good = set_sync(device, pq_input_settings(device->model, config, PQ_SYNC));
     for (int number = 0; good && number < device->inputs; number++)
         good = set_input(device, number, pq_input_settings(device->model, config, number));
-    return good && (!config->router || PQ_CALL(device, EnableRouting, 1));
+    return good && (!config->router || set_router(device, config)) && set_markers(device, config);
 }
 
 bool pq_read_rates(struct pq_device *device, struct pq_rates *rates)
@@ -147,6 +186,7 @@ static bool set_binning(struct pq_device *device, const struct picoquant_config 
     while (isnan(config->binning) && code < steps - 1 && ldexp(base_ps, code) < needed_ps)
         code++;
     int offset = (int)config->offset_ns * (device->model->sync_is_input ? 1000 : 1);
+    info->hardware.offset_ns = config->offset_ns;
     return PQ_CALL(device, SetBinning, code) && PQ_CALL(device, SetOffset, offset) &&
            PQ_CALL(device, GetResolution, &info->bin_ps);
 }
@@ -198,7 +238,17 @@ bool pq_set_up(struct pq_device *device, const struct picoquant_config *config,
     info->counts_pulses = true;
     info->shared_dead_time = model->sync_is_input;
     info->sync_divider = 1;
+    info->hardware =
+        (struct hardware){.inputs = config->router ? PQ_ROUTER_INPUTS : (unsigned)device->inputs,
+                          .sync_divider = (unsigned)setup->divider,
+                          .base_ps = base_ps};
     if (config->mode == PQ_MODE_T2) {
+        if (model->t2_max_hz > 0 && setup->sync_hz > model->t2_max_hz * setup->divider)
+            return fail(
+                &device->error, "bad-device-setting",
+                "In T2 the %s carries only %g million records a second, and a sync of %.6g "
+                "MHz divided by %d is more. Use picoquant.mode=t3, or divide the sync further.",
+                model->name, model->t2_max_hz / 1e6, setup->sync_hz / 1e6, setup->divider);
         info->records = record_format_by_type(model->t2);
         info->tick_ns = base_ps / 1000;
         info->bin_ps = isnan(config->binning) ? 0 : ldexp(base_ps, (int)config->binning);

@@ -144,5 +144,12 @@ bool pq_watch(struct pq_watch *watch, struct pq_device *device,
                     "recurs, switch it off and on.",
                     device->model->name, (unsigned)watch->flags);
     warn_of_flags(watch, flags, warnings);
+    double most_hz = config->mode == PQ_MODE_T2 ? device->model->t2_max_hz : 0;
+    warn_while(most_hz > 0 &&
+                   watch->rates.photons_hz + (double)watch->rates.sync_hz / setup->divider >
+                       most_hz,
+               warnings, "link-overloaded",
+               "Photons and syncs together are more than the device's USB link carries in T2, so "
+               "records will be lost. Use picoquant.mode=t3, or lower the rates.");
     return true;
 }

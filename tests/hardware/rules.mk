@@ -1,5 +1,6 @@
 # Stand-ins for PicoQuant's libraries, one directory each, and the emulated CQT card.
-STANDINS := MH/libmh150.so PH330/libph330.so HH/libhh400.so PH/libph300.so TH260/libth260.so
+STANDINS := MH/libmh150.so PH330/libph330.so HH/libhh400.so PH/libph300.so TH260/libth260.so \
+	HH500/libhh500lib.so
 UMOCKDEV_FLAGS = $(call library_cflags,umockdev-1.0)
 TEST_PROGRAMS += $(addprefix $(BUILD)/standins/,$(STANDINS)) $(BUILD)/cqt-emulator
 TIDY_FLAGS += $(UMOCKDEV_FLAGS)

@@ -14,7 +14,19 @@
 #define MODEL PH330
 #endif
 
-#if MODEL == MH
+/* What is known of the HydraHarp 500's library is the PicoHarp 330's under another prefix. */
+#define HH500 6
+#if MODEL == HH500
+#undef MODEL
+#define MODEL PH330
+#define IS_HH500 1
+#else
+#define IS_HH500 0
+#endif
+
+#if IS_HH500
+#define API(name) HH500_##name
+#elif MODEL == MH
 #define API(name) MH_##name
 #elif MODEL == PH330
 #define API(name) PH330_##name
@@ -44,6 +56,7 @@ enum {
     NOT_OPEN = -10,
     ALREADY_RUNNING = -16,
     BAD_ARGUMENT = -17,
+    BAD_OPTION = -19,
     NOT_INITIALISED = -22,
     NOT_CALIBRATED = -23,
     USB_READ_FAILED = -37,
@@ -57,6 +70,7 @@ struct unit {
     bool cfd[65];     /* the sync, then the inputs */
     bool trigger[65]; /* was set */
     bool sync_rate_read;
+    bool routing, router_set;
 };
 
 /* Logs the call, and returns 0 or the error that the library would give. */

@@ -83,6 +83,7 @@ int API(StartMeas)(int index, int ms)
     REQUIRE(ms >= 1 && ms <= 360000000);
     for (int input = 0; input <= input_count(); input++)
         REQUIRE(unit_at(index)->trigger[input]);
+    REQUIRE(!unit_at(index)->routing || unit_at(index)->router_set || text_of("router", NULL));
     unit_at(index)->stage = RUNNING;
     reads_since_end = 0;
     return 0;

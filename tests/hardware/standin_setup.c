@@ -22,7 +22,7 @@ static int binning_steps(void)
 
 int API(GetLibraryVersion)(char *text)
 {
-    put_text(text, 8, text_of("version", MODEL == PH330 ? "2.0" : "3.0"));
+    put_text(text, 8, text_of("version", IS_HH500 ? "1.0" : MODEL == PH330 ? "2.0" : "3.0"));
     return 0;
 }
 
@@ -66,6 +66,8 @@ int API(Initialize)(int index, int mode, int reference)
     REQUIRE(reference == 0 || reference == 1);
 #endif
     REQUIRE(mode == 2 || mode == 3);
+    if (number_of("refuses_option", 0) != 0)
+        return BAD_OPTION;
     *unit_at(index) = (struct unit){.stage = BY_MODEL(0, 0, 1, 1, 0) != 0 ? UNCALIBRATED : READY,
                                     .mode = mode,
                                     .divider = 1,
@@ -84,6 +86,27 @@ int API(GetHardwareInfo)(int index, char *model, char *part, char *version)
     return 0;
 }
 
+int API(GetFeatures)(int index, int *features)
+{
+    ENTER(INITIALISED, index);
+    *features = (int)number_of("features", 0x07);
+    return 0;
+}
+
+int API(SetMarkerEdges)(int index, int first, int second, int third, int fourth)
+{
+    ENTER(READY, index, first, second, third, fourth);
+    REQUIRE(((first | second | third | fourth) & ~1) == 0);
+    return 0;
+}
+
+int API(SetMarkerEnable)(int index, int first, int second, int third, int fourth)
+{
+    ENTER(READY, index, first, second, third, fourth);
+    REQUIRE(((first | second | third | fourth) & ~1) == 0);
+    return 0;
+}
+
 int API(GetBaseResolution)(int index, double *ps, int *steps)
 {
     ENTER(INITIALISED, index);
@@ -95,7 +118,8 @@ int API(GetBaseResolution)(int index, double *ps, int *steps)
 int API(SetSyncDiv)(int index, int factor)
 {
     ENTER(READY, index, factor);
-    REQUIRE(factor >= 1 && factor <= BY_MODEL(16, 8, 16, 8, 8) && !(factor & (factor - 1)));
+    REQUIRE(factor >= 1 && factor <= BY_MODEL(16, IS_HH500 ? 16 : 8, 16, 8, 8) &&
+            !(factor & (factor - 1)));
     unit_at(index)->divider = factor;
     unit_at(index)->changed_s = now_s();
     return 0;
@@ -213,7 +237,33 @@ int API(EnableRouting)(int index, int enable)
 {
     ENTER(READY, index, enable);
     REQUIRE(enable == 0 || enable == 1);
+    unit_at(index)->routing = enable;
     return 0;
+}
+
+int API(GetRouterVersion)(int index, char *model, char *version)
+{
+    ENTER(READY, index);
+    put_text(model, 8, text_of("router", "PHR 800"));
+    put_text(version, 8, "2.0");
+    return 0;
+}
+
+/* This router has three of its four inputs, and no CFD. */
+int API(SetPHR800Input)(int index, int channel, int level, int edge)
+{
+    ENTER(READY, index, channel, level, edge);
+    REQUIRE(unit_at(index)->routing && !text_of("router", NULL));
+    REQUIRE(channel >= 0 && channel < 4 && level >= -1600 && level <= 2400 && (edge & ~1) == 0);
+    unit_at(index)->router_set = true;
+    return channel < 3 ? 0 : BAD_ARGUMENT;
+}
+
+int API(SetPHR800CFD)(int index, int channel, int level, int zero_cross)
+{
+    ENTER(READY, index, channel, level, zero_cross);
+    REQUIRE(level >= 0 && level <= 800 && zero_cross >= 0 && zero_cross <= 20);
+    return BAD_ARGUMENT;
 }
 
 int API(SetSyncOffset)(int index, int ps)

@@ -1,4 +1,7 @@
 """The picoquant driver in the daemon, against the stand-in libraries."""
+import struct
+import subprocess
+
 import numpy as np
 import pytest
 
@@ -42,6 +45,7 @@ def serve_photons(library, daemon, count, picoharp=False):
 @pytest.mark.parametrize("prefix, model, sync_hz, divider, bin_ps", [
     ("MH", "MultiHarp 150 16P", 80e6, 2, 5),
     ("PH330", "PicoHarp 330", 20e6, 1, 2),
+    ("HH500", "HydraHarp 500", 80e6, 2, 1),
     ("HH", "HydraHarp 400", 80e6, 8, 1),
     ("PH", "PicoHarp 300", 20e6, 2, 16),
     ("TH260", "TimeHarp 260 P", 40e6, 2, 25),
@@ -150,7 +154,7 @@ def test_a_setting_beyond_the_model_is_refused(model, key, value, allowed):
 
 
 @pytest.mark.parametrize("name", ["multiharp", "picoharp330", "hydraharp400", "picoharp300",
-                                  "timeharp260", "cqt"])
+                                  "timeharp260", "hydraharp500", "cqt"])
 def test_example_configuration_is_valid(name):
     assert run("tcspcd", "--check-config", "-c", ROOT / "config" / f"{name}.ini").returncode == 0
 
@@ -181,6 +185,79 @@ def test_an_obstacle_at_the_start_is_waited_out(connect, name, bad, good, code, 
     event(events, "device-back")
     serve_photons(library, daemon, 100)
     assert daemon.status()["warnings"] == []
+
+
+def test_auto_says_what_it_tried_for_each_model(connect):
+    _, daemon = connect("HH", state="device-lost", unplugged=1)
+    tried = warning(daemon, "device-missing").split("Tried: ")[1].rstrip(".").split("; ")
+    assert "HydraHarp 400 (libhh400.so): device-missing" in tried and len(tried) == 6
+    assert "TimeHarp 260 (libth260.so): library-missing" in tried
+
+
+@pytest.mark.parametrize("prefix, settings, values, code, text", [
+    ("PH", {}, {"features": 0x06}, "device-licence", "sells"),
+    ("TH260", {}, {"refuses_option": 1}, "device-licence", "sells"),
+    ("MH", {}, {"busy": 1}, "device-busy", "permission"),
+    ("PH", {"mode": "t2"}, {"sync_hz": 80e6}, "bad-device-setting", "5 million records")])
+def test_a_device_that_cannot_work_says_why(connect, prefix, settings, values, code, text):
+    _, daemon = connect(prefix, settings, state="device-lost", **values)
+    assert text in warning(daemon, code)
+
+
+def test_a_picoharp_warns_before_its_link_overruns(connect):
+    library, daemon = connect("PH", {"mode": "t2"}, sync_hz=20e6)
+    assert "link-overloaded" not in codes(daemon.status())
+    library.set(count_hz=3e6)
+    assert "t3" in warning(daemon, "link-overloaded")
+
+
+def test_the_old_libusb_is_named_by_its_package(tmp_path):
+    def build(name, source, *flags):
+        subprocess.run(["cc", "-shared", "-xc", "-", "-o", name, *flags], input=source, text=True,
+                       cwd=tmp_path, check=True)
+
+    build("libold.so", "int usb;", "-Wl,-soname,libusb-0.1.so.4.absent")
+    build("phlib.so", "extern int usb; int *used = &usb;", "-L.", "-lold")
+    done = run("tcspcd", "--list-devices", "--set", f"picoquant.library={tmp_path}/phlib.so")
+    assert "package libusb-0.1-4" in done.stdout
+
+
+@pytest.mark.parametrize("prefix", ["MH", "PH330", "HH500", "HH", "PH", "TH260"])
+def test_markers_are_enabled_on_their_edges(connect, prefix):
+    library, _ = connect(prefix, {"markers": "1, 3", "falling_markers": 4})
+    assert {"SetMarkerEdges 1 1 1 1 0", "SetMarkerEnable 1 1 0 1 1"} <= set(library.lines("calls"))
+
+
+def test_only_a_phr_800_gets_its_levels(connect):
+    settings = {"router": "true", "router_level_mv": "900, 1100", "router_edge": "rising"}
+    library, _ = connect("PH", settings)
+    assert {"SetPHR800Input 1 0 900 1", "SetPHR800Input 1 1 1100 1",
+            "SetPHR800Input 1 2 -200 1"} <= set(library.lines("calls"))
+    library, _ = connect("PH", settings, router="PHR 402")
+    assert "PHR800" not in str(library.lines("calls"))
+
+
+def test_a_recording_has_the_tags_of_the_vendors_files(connect, tmp_path):
+    library, daemon = connect("HH", {"binning": 3, "offset_ns": 2}, sync_hz=40e6, inputs=2)
+    daemon.ok("record", name="tags")
+    library.serve(t3_words(400 * np.arange(10001), np.full(10001, 7)))
+    daemon.wait_status(lambda status: status["photons"] == 10001)
+    daemon.end()
+    content, tags, at = (tmp_path / "tags.ptu").read_bytes(), {}, 16
+    while ("Header_End", -1) not in tags:
+        name, index, kind, value = struct.unpack_from("<32siIq", content, at)
+        at += 48
+        if kind == 0x4001FFFF:
+            value, at = content[at:at + value].rstrip(b"\0").decode(), at + value
+        elif kind == 0x20000008:
+            [value] = struct.unpack_from("<d", content, at - 8)
+        tags[name.rstrip(b"\0").decode(), index] = value
+    expected = {"HW_Type": "HydraHarp 400", "HW_SerialNo": "1040001", "HW_InpChannels": 3,
+                "HW_BaseResolution": 1e-12, "MeasDesc_BinningFactor": 8, "HWSync_Divider": 4,
+                "MeasDesc_Offset": 2, "MeasDesc_AcquisitionTime": 100, "TTResult_StopAfter": 100,
+                "TTResult_StopReason": 1}
+    assert {name: tags[name, -1] for name in expected} == expected
+    assert [tags["TTResult_InputRate", index] for index in (0, 1)] == [100010, 0]
 
 
 def test_a_library_installed_later_is_found(standin, start_daemon, tmp_path):

@@ -109,6 +109,15 @@ def test_the_debian_package_makes_its_user_and_runs(scratch):
         assert re.match(r"tcspc:.*nologin", (root / "etc/passwd").read_text())
 
 
+def test_the_package_has_udev_apply_its_rules(tmp_path):
+    for program in "systemd-sysusers", "systemctl", "udevadm":
+        (tmp_path / program).write_text(f'#!/bin/sh\necho {program} "$@"\n')
+        (tmp_path / program).chmod(0o755)
+    calls = output("/bin/sh", ROOT / "tools/packaging/debian/postinst", "configure",
+                   env={"PATH": str(tmp_path)})
+    assert 0 < calls.index("udevadm control --reload") < calls.index("idVendor=0e0d")
+
+
 @pytest.mark.parametrize("line, wanted", [
     ("tcspcctl --json st", ["status", "start", "stop"]), ("tcspcctl start --pre", ["--precision"]),
     ("tcspcctl get zmq.con", ["zmq.control"]), ("tcspcctl result st", []),
