@@ -8,7 +8,7 @@ JOBS ?= $(shell nproc)
 
 WARNINGS := -Wall -Wextra -Wpedantic -Wshadow -Wstrict-prototypes -Wmissing-prototypes \
 	-Wformat=2 -Wvla -Werror $(if $(findstring clang,$(CC)),-Wno-pass-failed)
-LIBRARIES := libzmq jansson inih fftw3 gsl libusb-1.0 libsystemd zlib liblz4
+LIBRARIES := libzmq jansson inih fftw3 gsl libusb-1.0 libsystemd zlib liblz4 sqlite3
 library_cflags = $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(1) 2>/dev/null))
 SOURCE_FLAGS := -std=c11 -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -DTCSPCD_VERSION='"$(VERSION)"' \
 	-I. -fopenmp-simd $(call library_cflags,$(LIBRARIES))
