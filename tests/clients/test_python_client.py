@@ -9,7 +9,7 @@ import tcspcd
 import zmq
 
 from service_support import free_tcp_endpoints
-from support import PATIENCE_S, analyze
+from support import PATIENCE_S, analyze, run
 
 SLOW = {"source.speed": 0.05}
 UNREACHABLE = 1e-7
@@ -197,3 +197,15 @@ def test_a_measurement_fails_with_an_automatic_recording(start_daemon, tmp_path)
     daemon = start_daemon({**SLOW, "record.on_start": "true", "record.dir": "taken"})
     with connect(daemon) as client, pytest.raises(tcspcd.MeasurementError, match="directory"):
         client.measure(photons=10000)
+
+
+def test_the_environment_names_the_daemon_unless_one_is_given(start_daemon, monkeypatch):
+    daemon = start_daemon({**SLOW, "instrument.name": "bench 3"})
+    monkeypatch.setenv("TCSPCD_CONTROL", daemon.control)
+    with tcspcd.Client(timeout_s=PATIENCE_S) as client:
+        assert next(client.results()).instrument == "bench 3"
+    assert "bench 3" in run("tcspcctl", "status").stdout
+    monkeypatch.setenv("TCSPCD_CONTROL", f"{daemon.control}-none")
+    with connect(daemon) as client:
+        assert client.status().instrument == "bench 3"
+    assert "bench 3" in run("tcspcctl", "--control", daemon.control, "status").stdout

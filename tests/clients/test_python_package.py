@@ -7,6 +7,7 @@ import sys
 import venv
 
 import pytest
+import tcspcd
 
 from support import BUILD, PATIENCE_S, ROOT, analyze, run
 
@@ -51,12 +52,13 @@ def test_a_wheel_runs_the_examples(checkout, start_daemon, tmp_path):
     rows = list(csv.DictReader(example("series.py", 'dye, "old"', "=A1").splitlines()))
     assert [row["sample"] for row in rows] == ['dye, "old"', "'=A1"]
     for row in rows:
+        assert row["quality"] == "good"
         assert float(row["lifetime_ns"]) == pytest.approx(2.54, rel=0.02)
         assert float(row["error_ns"]) <= 0.005 * float(row["lifetime_ns"])
 
     example("live_plot.py", "--save", tmp_path / "decay.svg")
-    mean_ns = float(rows[1]["lifetime_ns"])
-    assert f"{mean_ns:.4f}" in (tmp_path / "decay.svg").read_text()
+    mean_ns, error_ns = float(rows[1]["lifetime_ns"]), float(rows[1]["error_ns"])
+    assert f"{tcspcd.with_error(mean_ns, error_ns)} ns, good" in (tmp_path / "decay.svg").read_text()
 
     daemon.ok("set", key="sim.mu", value=0)
     empty = example("series.py", "--timeout-s", "0.2", "B1", "B2", status=1)

@@ -5,20 +5,12 @@ import socket
 from contextlib import ExitStack
 
 import pytest
-from prometheus_client.parser import text_string_to_metric_families
 
 from support import ROOT, run, wait_until
-from web_support import BRIGHT, Web
+from web_support import BRIGHT, Web, metrics
 
 SHORT_RUN = {"sim.photons": 200000, "sim.channels": 2, "sim.channel_tau_scales": "1,0.5",
              "source.speed": "max"}
-
-
-def metrics(web):
-    """{(name, channel or state or code): sample}, read by Prometheus's own parser."""
-    families = text_string_to_metric_families(web.request("GET", "/metrics").text)
-    return {(sample.name, *(text for key, text in sample.labels.items() if key != "instrument")):
-            sample for family in families for sample in family.samples}
 
 
 def test_serves_every_file_of_the_page_under_a_strict_policy(start_daemon):

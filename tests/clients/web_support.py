@@ -4,10 +4,19 @@ import json
 import subprocess
 from urllib.parse import urlsplit
 
+from prometheus_client.parser import text_string_to_metric_families
+
 from support import BUILD, PATIENCE_S, wait_until
 
 # Strong pile-up at a low count rate, which costs little to simulate.
 BRIGHT = {"sim.mu": 2, "sim.tau_ns": 2.5, "source.speed": 0.01, "estimator.interval_ms": 200}
+
+
+def metrics(web):
+    """{(name, channel or state or code): sample}, read by Prometheus's own parser."""
+    families = text_string_to_metric_families(web.request("GET", "/metrics").text)
+    return {(sample.name, *(text for key, text in sample.labels.items() if key != "instrument")):
+            sample for family in families for sample in family.samples}
 
 
 class Web:

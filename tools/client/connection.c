@@ -108,8 +108,9 @@ struct client *client_open(const struct client_options *options, struct notice *
 {
     struct client *client = allocate(1, sizeof *client);
     client->options = *options;
+    const char *usual = getenv("TCSPCD_CONTROL");
     if (!options->control)
-        client->options.control = CLIENT_DEFAULT_CONTROL;
+        client->options.control = usual && *usual ? usual : CLIENT_DEFAULT_CONTROL;
     const char *control = client->options.control, *publish = options->publish;
     if ((is_endpoint(control) || refuse_endpoint(control, error)) &&
         (!publish || is_endpoint(publish) || refuse_endpoint(publish, error)) &&

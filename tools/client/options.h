@@ -35,7 +35,8 @@ enum {
 // clang-format on
 
 #define CLIENT_OPTIONS_HELP                                                                        \
-    "  --control ENDPOINT  the daemon's zmq.control (" CLIENT_DEFAULT_CONTROL ")\n"                \
+    "  --control ENDPOINT  the daemon's zmq.control ($TCSPCD_CONTROL, or else\n"                   \
+    "                      " CLIENT_DEFAULT_CONTROL ")\n"                                          \
     "  --publish ENDPOINT  its zmq.publish (by default, the daemon is asked)\n"                    \
     "  --server-key FILE   for CURVE: the daemon's public key\n"                                   \
     "  --key FILE          for CURVE: this client's secret key\n"                                  \

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "common/memory.h"
+#include "common/text.h"
 #include "common/utf8.h"
 
 double number_at(const json_t *object, const char *key)
@@ -80,4 +81,34 @@ struct phrase format_measured(const json_t *object, const char *value_key, const
     struct phrase phrase;
     snprintf(phrase.text, sizeof phrase.text, "%.*f +- %.*f", decimals, value, decimals, error);
     return phrase;
+}
+
+/* A spreadsheet runs a cell that starts like a formula, quoted or not, unless an apostrophe comes
+ * first. One that splits at semicolons starts a cell after each. */
+static void print_csv_text(FILE *out, const char *text)
+{
+    bool starts_cell = true;
+    fputc('"', out);
+    for (const char *at = text; *at; at++) {
+        const char *visible = at;
+        while (starts_cell && (text_space_size(visible) > 0 || *visible == '"'))
+            visible += *visible == '"' ? 1 : text_space_size(visible);
+        if (starts_cell && *visible && strchr("=+-@", *visible))
+            fputc('\'', out);
+        if (*at == '"')
+            fputc('"', out);
+        fputc(*at, out);
+        starts_cell = *at == ';';
+    }
+    fputc('"', out);
+}
+
+void print_csv_cell(FILE *out, const json_t *value)
+{
+    if (json_is_string(value))
+        print_csv_text(out, json_string_value(value));
+    else if (json_is_integer(value))
+        fprintf(out, "%" JSON_INTEGER_FORMAT, json_integer_value(value));
+    else if (json_is_real(value))
+        fprintf(out, "%.15g", json_real_value(value));
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <jansson.h>
+#include <stdio.h>
 
 struct phrase {
     char text[640];
@@ -22,3 +23,6 @@ struct phrase format_scaled(double value, const char *unit);
 struct phrase format_measured(const json_t *object, const char *value_key, const char *error_key);
 /* "-" for NAN. */
 struct phrase format_decimal(double value, int decimals);
+
+/* A number, or a text that stays text in a spreadsheet; nothing for any other value. */
+void print_csv_cell(FILE *out, const json_t *value);

@@ -19,9 +19,16 @@ void print_warnings(FILE *out, const json_t *message)
     const json_t *warnings = json_object_get(message, "warnings");
     for (size_t i = 0; i < json_array_size(warnings); i++) {
         const json_t *warning = json_array_get(warnings, i);
-        fprintf(out, "warning    %s: %s\n", text_at(warning, "code").text,
-                text_at(warning, "text").text);
+        fprintf(out, "warning    %s: [%s] %s\n", text_at(warning, "code").text,
+                text_at(warning, "severity").text, text_at(warning, "text").text);
     }
+}
+
+void print_advice(FILE *out, const json_t *result)
+{
+    const json_t *advice = json_object_get(result, "advice");
+    if (json_is_object(advice))
+        fprintf(out, "advice     %s\n", text_at(advice, "text").text);
 }
 
 /* ", text" if the field has one. */
@@ -76,31 +83,73 @@ static void print_status(FILE *out, const json_t *request, const json_t *status)
     print_warnings(out, status);
 }
 
-static void print_lifetime(FILE *out, const json_t *lifetime)
+static void print_terms(FILE *out, const json_t *lifetime)
 {
-    if (!json_is_object(lifetime)) {
-        fprintf(out, "lifetime   none\n");
-        return;
-    }
-    fprintf(out, "lifetime   %s ns; reduced chi-square %s\n",
-            format_measured(lifetime, "mean_ns", "mean_err_ns").text,
-            format_decimal(number_at(lifetime, "chi2_reduced"), 2).text);
     const json_t *components = json_object_get(lifetime, "components");
     size_t count = json_array_size(components);
     for (size_t i = 0; count > 1 && i < count; i++) {
         const json_t *component = json_array_get(components, i);
-        fprintf(out, "component  %s ns%s; fraction %s\n",
+        fprintf(out, "component  %s ns%s%s; fraction %s\n",
                 format_measured(component, "tau_ns", "tau_err_ns").text,
                 json_is_true(json_object_get(component, "fixed")) ? " (fixed)" : "",
+                number_at(component, "fraction") < 0 ? " (rise)" : "",
                 format_measured(component, "fraction", "fraction_err").text);
     }
+    if (number_at(lifetime, "scatter_fraction") > 0)
+        fprintf(out, "scatter    %.2g %% of the photons, not in the lifetime\n",
+                100 * number_at(lifetime, "scatter_fraction"));
+}
+
+/* Of a result or a gate. */
+static void print_lifetime(FILE *out, const json_t *part)
+{
+    const json_t *lifetime = json_object_get(part, "lifetime");
+    if (json_is_object(lifetime))
+        fprintf(out, "lifetime   %s ns; reduced chi-square %s\n",
+                format_measured(lifetime, "mean_ns", "mean_err_ns").text,
+                format_decimal(number_at(lifetime, "chi2_reduced"), 2).text);
+    else
+        fprintf(out, "lifetime   none\n");
+    fprintf(out, "quality    %s\n", text_at(part, "quality").text);
+    print_terms(out, lifetime);
+}
+
+static void print_gates(FILE *out, const json_t *result)
+{
+    const json_t *gates = json_object_get(result, "gates");
+    for (size_t i = 0; i < json_array_size(gates); i++) {
+        const json_t *gate = json_array_get(gates, i);
+        fprintf(out, "\ngate %-5zu %.4g to %.4g ns; %s photons\n", i + 1,
+                number_at(gate, "start_ns"), number_at(gate, "end_ns"),
+                format_count(number_at(gate, "photons")).text);
+        print_lifetime(out, gate);
+        print_warnings(out, gate);
+    }
+}
+
+static void print_pileup(FILE *out, const json_t *result)
+{
+    const json_t *pileup = json_object_get(result, "pileup");
+    fprintf(out, "pile-up    %s", text_at(pileup, "model").text);
+    if (number_at(pileup, "dead_time_ns") > 0)
+        fprintf(out, " of %.4g ns", number_at(pileup, "dead_time_ns"));
+    if (!isnan(number_at(result, "mu")))
+        fprintf(out, "; mu %.4g", number_at(result, "mu"));
+    if (number_at(pileup, "afterpulse_probability") > 0)
+        fprintf(out, "; afterpulses %.2f %%", 100 * number_at(pileup, "afterpulse_probability"));
+    if (strcmp(text_at(pileup, "brightness").text, "weighted") == 0)
+        fprintf(out, "; weighted by brightness");
+    if (number_at(pileup, "guard_ns") > 0)
+        fprintf(out, "\nguard      %.4g ns; %.1f %% of the photons are used",
+                number_at(pileup, "guard_ns"), 100 * number_at(pileup, "used_fraction"));
+    fputc('\n', out);
 }
 
 static void print_result(FILE *out, const json_t *request, const json_t *reply)
 {
     (void)request;
     const json_t *result = json_object_get(reply, "result");
-    const json_t *pileup = json_object_get(result, "pileup"), *irf = json_object_get(result, "irf");
+    const json_t *irf = json_object_get(result, "irf");
     const json_t *phasor = json_object_get(result, "phasor");
     fprintf(out, "channel    %.0f (run %.0f%s", number_at(result, "channel"),
             number_at(result, "run"),
@@ -108,20 +157,18 @@ static void print_result(FILE *out, const json_t *request, const json_t *reply)
     print_addition(out, reply, "end_reason");
     fprintf(out, ")\nphotons    %s in %s s\n", format_count(number_at(result, "photons")).text,
             format_decimal(number_at(result, "duration_s"), 3).text);
-    print_lifetime(out, json_object_get(result, "lifetime"));
-    fprintf(out, "pile-up    %s", text_at(pileup, "model").text);
-    if (number_at(pileup, "dead_time_ns") > 0)
-        fprintf(out, " of %.4g ns", number_at(pileup, "dead_time_ns"));
-    if (!isnan(number_at(result, "mu")))
-        fprintf(out, "; mu %.4g", number_at(result, "mu"));
-    fprintf(out, "\nIRF        %s", text_at(irf, "model").text);
+    print_lifetime(out, result);
+    print_pileup(out, result);
+    fprintf(out, "IRF        %s", text_at(irf, "model").text);
     if (number_at(irf, "fwhm_ns") > 0)
         fprintf(out, ", FWHM %.3g ns", number_at(irf, "fwhm_ns"));
     fputc('\n', out);
     if (json_is_object(phasor))
         fprintf(out, "phasor     g %.4f, s %.4f at %.4g MHz\n", number_at(phasor, "g"),
                 number_at(phasor, "s"), number_at(phasor, "frequency_mhz"));
+    print_advice(out, result);
     print_warnings(out, result);
+    print_gates(out, result);
 }
 
 static void print_histogram(FILE *out, const json_t *request, const json_t *reply)

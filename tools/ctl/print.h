@@ -10,3 +10,4 @@ void print_reply(FILE *out, const json_t *request, const json_t *reply);
 /* A status without its channels and warnings. */
 void print_overview(FILE *out, const json_t *status);
 void print_warnings(FILE *out, const json_t *message);
+void print_advice(FILE *out, const json_t *result);

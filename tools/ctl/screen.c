@@ -27,11 +27,24 @@ static const json_t *plotted_result(const struct screen *screen)
     return result_of(screen, screen->channel >= 0 ? screen->channel : number_at(first, "channel"));
 }
 
+static void write_gates(FILE *out, const json_t *result)
+{
+    const json_t *gates = json_object_get(result, "gates");
+    for (size_t i = 0; i < json_array_size(gates); i++) {
+        const json_t *gate = json_array_get(gates, i);
+        fprintf(out, "%15s %zu %15s %27s %6s %s\n", "gate", i + 1,
+                format_count(number_at(gate, "photons")).text,
+                format_measured(json_object_get(gate, "lifetime"), "mean_ns", "mean_err_ns").text,
+                "", text_at(gate, "quality").text);
+    }
+}
+
 static void write_table(FILE *out, const struct screen *screen)
 {
     const json_t *channels = json_object_get(screen->status, "channels");
     size_t count = json_array_size(channels), shown = 0;
-    fprintf(out, "\nchannel       rate            photons      mu          lifetime/ns   chi2\n");
+    fprintf(out,
+            "\nchannel      rate         photons      mu         lifetime/ns   chi2 quality\n");
     for (size_t i = 0; i < count; i++) {
         const json_t *entry = json_array_get(channels, i);
         double channel = number_at(entry, "channel");
@@ -39,12 +52,14 @@ static void write_table(FILE *out, const struct screen *screen)
             continue;
         const json_t *result = result_of(screen, channel);
         const json_t *lifetime = json_object_get(result, "lifetime");
-        fprintf(out, "%7.0f %10s %18s %7s %20s %6s\n", channel,
+        fprintf(out, "%7.0f %9s %15s %7s %19s %6s %s\n", channel,
                 format_scaled(number_at(entry, "rate_hz"), "Hz").text,
                 format_count(number_at(entry, "photons")).text,
                 format_decimal(number_at(result, "mu"), 4).text,
                 format_measured(lifetime, "mean_ns", "mean_err_ns").text,
-                format_decimal(number_at(lifetime, "chi2_reduced"), 2).text);
+                format_decimal(number_at(lifetime, "chi2_reduced"), 2).text,
+                text_at(result, "quality").text);
+        write_gates(out, result);
         shown++;
     }
     if (shown < count)
@@ -68,6 +83,7 @@ static void write_frame(FILE *out, const struct screen *screen, int columns, int
     }
     print_warnings(out, screen->status);
     print_warnings(out, result);
+    print_advice(out, result);
     if (screen->event)
         fprintf(out, "last event %s\n", text_at(screen->event, "text").text);
 }

@@ -15,13 +15,13 @@ def draw(axes: plt.Axes, result: tcspcd.Result) -> None:
         axes.semilogy(curves.time_ns, curves.counts, ".", markersize=2)
         if curves.fit is not None:
             axes.semilogy(curves.time_ns, curves.fit)
-    if (lifetime := result.lifetime) and lifetime.mean_err_ns:
-        axes.set_title(f"{lifetime.mean_ns:.4f} ± {lifetime.mean_err_ns:.4f} ns")
+    if result.lifetime:
+        axes.set_title(f"{result.lifetime}, {result.quality}")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--control", default=tcspcd.DEFAULT_CONTROL)
+    parser.add_argument("--control")
     parser.add_argument("--channel", type=int)
     parser.add_argument("--save", metavar="IMAGE", help="when the run ends, save the plot and exit")
     options = parser.parse_args()

@@ -6,7 +6,8 @@ import sys
 
 import tcspcd
 
-COLUMNS = ["sample", "lifetime_ns", "error_ns", "chi2_reduced", "photons", "mu", "remarks"]
+COLUMNS = ["sample", "lifetime_ns", "error_ns", "chi2_reduced", "photons", "mu", "remarks",
+           "quality"]
 
 
 def move_to(sample: str) -> None:
@@ -24,7 +25,7 @@ def measure(daemon: tcspcd.Client, precision: float, timeout_s: float) -> dict[s
         result = daemon.measure(precision=precision, timeout_s=timeout_s)
     except (tcspcd.MeasurementError, tcspcd.NoReply) as error:
         return {"remarks": as_text(str(error))}  # One empty well must not cost the night.
-    row: dict[str, object] = {"photons": result.photons, "mu": result.mu,
+    row: dict[str, object] = {"photons": result.photons, "mu": result.mu, "quality": result.quality,
                               "remarks": " ".join(warning.code for warning in result.warnings)}
     if result.lifetime:
         row.update(lifetime_ns=result.lifetime.mean_ns, error_ns=result.lifetime.mean_err_ns,
@@ -35,7 +36,7 @@ def measure(daemon: tcspcd.Client, precision: float, timeout_s: float) -> dict[s
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("samples", nargs="+", metavar="SAMPLE")
-    parser.add_argument("--control", default=tcspcd.DEFAULT_CONTROL)
+    parser.add_argument("--control")
     parser.add_argument("--precision", type=float, default=0.005)
     parser.add_argument("--timeout-s", type=float, default=60, help="for each sample")
     options = parser.parse_args()
@@ -49,7 +50,7 @@ def main() -> int:
             row = measure(daemon, options.precision, options.timeout_s)
             table.writerow({"sample": as_text(sample), **row})
             sys.stdout.flush()
-            complete &= "lifetime_ns" in row
+            complete &= row.get("quality") == "good"
     return 0 if complete else 1
 
 

@@ -37,6 +37,9 @@ static const struct metric result_metrics[] = {
     {"chi2_reduced", "Reduced chi-square of the fit.", "lifetime", .key = "chi2_reduced"},
     {"photons_per_pulse", "Mean photons per pulse before pile-up.", .key = "mu"},
     {"dead_time_seconds", "Dead time of the channel.", "pileup", "dead_time_ns", 1e9},
+    {"guard_time_seconds", "Guard time in force.", "pileup", "guard_ns", 1e9},
+    {"used_photons_ratio", "Share of the photons that pass it.", "pileup", .key = "used_fraction"},
+    {"advised_light_ratio", "The best light over the present.", "advice", .key = "light_factor"},
 };
 
 struct writer {
@@ -99,22 +102,49 @@ static void write_metrics(struct writer *writer, const struct metric *metrics, s
     }
 }
 
-static void write_state(struct writer *writer)
+/* A series for each word that `key` may hold: 1 for the one that it does. */
+static void write_choice(const struct writer *writer, const json_t *message, const char *key,
+                         const char *const *words)
 {
-    static const char *const states[] = {"idle", "acquiring", "finished", "device-lost"};
+    for (; *words; words++)
+        write_sample(writer, message, key, *words, strcmp(*words, text_at(message, key)) == 0);
+}
+
+static void write_state(struct writer *writer, const json_t *results)
+{
+    static const char *const states[] = {"idle", "acquiring", "finished", "device-lost", NULL};
+    static const char *const qualities[] = {"good", "doubtful", "none", NULL};
     begin_family(writer, "info", "The daemon's version.");
     write_sample(writer, NULL, "version", text_at(writer->status, "version"), 1);
     begin_family(writer, "state", "1 for the daemon's present state.");
-    for (size_t i = 0; i < LENGTH(states); i++)
-        write_sample(writer, NULL, "state", states[i],
-                     strcmp(states[i], text_at(writer->status, "state")) == 0);
+    write_choice(writer, writer->status, "state", states);
+    begin_family(writer, "quality", "1 for the verdict on the latest result.");
+    for (size_t i = 0; i < json_array_size(results); i++)
+        write_choice(writer, json_array_get(results, i), "quality", qualities);
 }
 
-static void write_warnings(const struct writer *writer, const json_t *message)
+static double presence(const json_t *warning)
 {
-    const json_t *warnings = json_object_get(message, "warnings");
-    for (size_t i = 0; i < json_array_size(warnings); i++)
-        write_sample(writer, message, "code", text_at(json_array_get(warnings, i), "code"), 1);
+    return warning != NULL;
+}
+
+static double severity(const json_t *warning)
+{
+    const char *word = text_at(warning, "severity");
+    return strcmp(word, "failure") == 0 ? 2 : strcmp(word, "doubt") == 0;
+}
+
+static void write_warnings(const struct writer *writer, const json_t *messages,
+                           double (*value)(const json_t *warning))
+{
+    for (size_t i = 0; i < json_array_size(messages); i++) {
+        const json_t *message = json_array_get(messages, i);
+        const json_t *warnings = json_object_get(message, "warnings");
+        for (size_t k = 0; k < json_array_size(warnings); k++) {
+            const json_t *warning = json_array_get(warnings, k);
+            write_sample(writer, message, "code", text_at(warning, "code"), value(warning));
+        }
+    }
 }
 
 /* Takes over `text`. */
@@ -149,16 +179,17 @@ void metrics_write(FILE *out, struct latest *latest)
     if (!status)
         return;
     json_t *results = results_of_run(latest, json_object_get(status, "run"));
-    json_t *statuses = json_pack("[o]", status);
-    write_state(&writer);
-    write_metrics(&writer, status_metrics, LENGTH(status_metrics), statuses);
+    json_t *messages = json_pack("[o]", status);
+    write_state(&writer, results);
+    write_metrics(&writer, status_metrics, LENGTH(status_metrics), messages);
     write_metrics(&writer, channel_metrics, LENGTH(channel_metrics),
                   json_object_get(status, "channels"));
     write_metrics(&writer, result_metrics, LENGTH(result_metrics), results);
+    json_array_extend(messages, results);
     begin_family(&writer, "warning", "1 for each present warning.");
-    write_warnings(&writer, status);
-    for (size_t i = 0; i < json_array_size(results); i++)
-        write_warnings(&writer, json_array_get(results, i));
+    write_warnings(&writer, messages, presence);
+    begin_family(&writer, "warning_severity", "0 for a note, 1 for a doubt, 2 for a failure.");
+    write_warnings(&writer, messages, severity);
     json_decref(results);
-    json_decref(statuses);
+    json_decref(messages);
 }

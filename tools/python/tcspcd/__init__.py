@@ -7,8 +7,9 @@ from .client import Client
 from .connection import DEFAULT_CONTROL, DEFAULT_PUBLISH
 from .errors import (CommandError, DeviceLost, Error, MeasurementError, MeasurementTimeout,
                      NoReply, ProtocolError, RunInterrupted, Timeout)
-from .messages import (Channel, Component, Curves, Density, Histogram, Irf, Lifetime, Notice,
-                       Phasor, Pileup, Recording, Result, Source, Status)
+from .messages import (Advice, Channel, Component, Curves, Density, Gate, Histogram, Irf, Lifetime,
+                       Notice, Phasor, Pileup, Recording, Recovery, Result, Source, Status)
+from .rounding import with_error
 
 __all__ = [
     "Client", "DEFAULT_CONTROL", "DEFAULT_PUBLISH",
@@ -16,4 +17,5 @@ __all__ = [
     "ProtocolError", "RunInterrupted", "Timeout",
     "Channel", "Component", "Curves", "Density", "Histogram", "Irf", "Lifetime", "Notice",
     "Phasor", "Pileup", "Recording", "Result", "Source", "Status",
+    "Advice", "Gate", "Recovery", "with_error",
 ]

@@ -1,5 +1,6 @@
 """The client: the commands, and what takes more than one of them."""
 import math
+import os
 import time
 from collections.abc import Iterator
 
@@ -16,13 +17,16 @@ STATUS_INTERVAL_S = 1.0
 class Client(Commands):
     """A daemon's control and publish sockets.
 
-    Without `publish`, the daemon is asked where it publishes. `timeout_s` bounds the wait for each
-    reply. For CURVE, `server_key` is the daemon's .pub file and `key` this client's .key file.
+    `control` is by default $TCSPCD_CONTROL, or else the local daemon's. Without `publish`, the
+    daemon is asked where it publishes. `timeout_s` bounds the wait for each reply. For CURVE,
+    `server_key` is the daemon's .pub file and `key` this client's .key file.
     """
 
-    def __init__(self, control: str = DEFAULT_CONTROL, publish: str | None = None, *,
+    def __init__(self, control: str | None = None, publish: str | None = None, *,
                  timeout_s: float = 5.0, server_key: FilePath | None = None,
                  key: FilePath | None = None) -> None:
+        if control is None:
+            control = os.environ.get("TCSPCD_CONTROL") or DEFAULT_CONTROL
         super().__init__(Connection(control, publish, timeout_s, server_key, key))
 
     def __enter__(self) -> "Client":

@@ -1,11 +1,12 @@
 """The daemon's messages as typed records. Fields are named as in docs/protocol.md."""
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import MISSING, dataclass, field, fields, is_dataclass
 from typing import Any, TypeVar, get_args, get_origin
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .errors import ProtocolError
+from .rounding import with_error
 
 Json = dict[str, Any]
 Floats = NDArray[np.float64]  # NaN where the message has null
@@ -16,6 +17,7 @@ Record = TypeVar("Record")
 class Notice:
     code: str
     text: str
+    severity: str | None = None
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,10 @@ class Component:
     fraction_err: float | None
     amplitude: float | None
     fixed: bool
+
+    @property
+    def rising(self) -> bool:
+        return self.fraction < 0
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,27 @@ class Lifetime:
     start_ns: float | None
     end_ns: float | None
     components: list[Component]
+    scatter_fraction: float | None = None
+
+    def __str__(self) -> str:
+        return f"{with_error(self.mean_ns, self.mean_err_ns)} ns"
+
+
+@dataclass(frozen=True)
+class Gate:
+    start_ns: float
+    end_ns: float
+    photons: int
+    lifetime: Lifetime | None
+    quality: str
+    warnings: list[Notice]
+
+
+@dataclass(frozen=True, eq=False)
+class Recovery:
+    age_ns: Floats
+    efficiency: Floats
+    efficiency_err: Floats
 
 
 @dataclass(frozen=True)
@@ -47,6 +74,19 @@ class Pileup:
     model: str
     dead_time_ns: float | None
     reason: str
+    brightness: str | None = None
+    shortest_gap_ns: float | None = None
+    guard_ns: float | None = None
+    used_fraction: float | None = None
+    afterpulse_probability: float | None = None
+    recovery: Recovery | None = field(default=None, repr=False, compare=False)
+
+
+@dataclass(frozen=True)
+class Advice:
+    light_factor: float
+    time_factor: float
+    text: str
 
 
 @dataclass(frozen=True)
@@ -124,6 +164,10 @@ class Result:
     curves: Curves | None = field(repr=False, compare=False)
     density: Density | None = field(repr=False, compare=False)
     raw: Json = field(repr=False)
+    quality: str | None = None
+    gates: list[Gate] | None = None
+    advice: Advice | None = None
+    revised: bool = False
 
 
 @dataclass(frozen=True)
@@ -184,7 +228,8 @@ class Status:
 
 
 def parse(kind: type[Record], message: Json) -> Record:
-    """A record from a message. Fields that this release does not know stay in `raw`."""
+    """A record from a message. Fields that this release does not know stay in `raw`, and those
+    that an older daemon does not send keep their defaults."""
     try:
         record: Record = _convert(kind, message)
     except (AttributeError, TypeError, ValueError) as error:
@@ -208,6 +253,8 @@ def _convert(kind: Any, value: Any, name: str = "it") -> Any:
         return np.array(value, dtype=get_args(arguments[1])[0])
     if is_dataclass(kind):
         given = {**value, "raw": value}
-        return kind(*(_convert(each.type, given.get(each.name), each.name)
-                      for each in fields(kind)))
+        return kind(**{each.name: _convert(each.type, given.get(each.name), each.name)
+                       for each in fields(kind)
+                       if given.get(each.name) is not None
+                       or each.default is each.default_factory is MISSING})
     return float(value) if kind is float else value
