@@ -22,6 +22,10 @@ const struct option_spec file_options[] = {
              "with a warning."},
     {"source.sync_divider", "auto", WHOLE(source.file.sync_divider, 1, 1e6), .keyword = "auto",
      .effect = EFFECT_NEXT_RUN, .help = "Laser pulses per sync record in T2 data."},
+    {"source.sync_channel", "none", WHOLE(source.file.sync_channel, -9999, 9999), .keyword = "none",
+     .effect = EFFECT_NEXT_RUN,
+     .help = "For a Time Tagger's tags: the laser's input by the device's own number, negative for "
+             "a falling edge."},
     {"source.tick_ps", "auto", REAL(source.file.tick_ps, 1e-3, 1e9), .keyword = "auto",
      .effect = EFFECT_NEXT_RUN, .help = "Time step of T2 records that come without one."},
     {"source.counts", "auto", CHOICE(source.file.counts, counts_kinds), .effect = EFFECT_NEXT_RUN,

@@ -29,6 +29,7 @@ struct file_config {
     double period_ns;
     double tick_ps; /* T2 */
     double sync_divider;
+    double sync_channel; /* tags */
     enum counts_kind counts;
     enum direction direction;
     /* The section whose keys settle a doubt, for messages: "source" or "irf". */

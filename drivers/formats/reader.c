@@ -35,6 +35,7 @@ static const struct format formats[] = {
     {"thd", "TimeHarp 200", .open = thd_open},
     {"sdt", .open = sdt_open},
     {"spc", .open = spc_open},
+    {"swabian-tags", .open = swabian_open},
     {"text", .open = table_open},
     {"arrivals", .open = arrivals_open},
 };
@@ -171,6 +172,8 @@ static const struct format *format_by_content(struct reader *reader)
     const unsigned char *bytes = input_peek(&reader->input, INPUT_PEEK_MAX, &size);
     if (sdt_recognises(bytes, size))
         return format_by_name("sdt");
+    if (swabian_recognises(bytes, size))
+        return format_by_name("swabian-tags");
     if (text_is_likely(bytes, size))
         return format_by_name("text");
     if (spc_recognises(bytes, size))

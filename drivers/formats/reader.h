@@ -32,7 +32,8 @@ struct reader {
     /* For records in another layout than the ring's. Fills the block, and says whether it holds
      * records back for the next. */
     bool (*translate)(struct reader *reader, struct block *block);
-    void *scratch; /* the format's own, freed with the reader */
+    size_t stray_bytes; /* of a part of a record that `translate` holds */
+    void *scratch;      /* the format's own, freed with the reader */
 
     struct curve curves[CHANNELS_MAX];
     int64_t all_bins;
@@ -69,6 +70,8 @@ void reader_settle_period(struct reader *reader, double *period_ns);
 
 /* The rest of the input is PicoQuant records. `info` holds what the header states about them. */
 bool reader_expect_records(struct reader *reader, int64_t stated_records);
+/* Only the settings' part of that, for T2 records that are translated. */
+bool reader_settle_t2(struct reader *reader);
 /* The usual description of records that an instrument wrote; `tick_ns` is T3's sync period. */
 void reader_describe_records(struct reader *reader, const struct record_format *format,
                              double tick_ns, double bin_ps);
@@ -82,6 +85,8 @@ bool sdt_open(struct reader *reader);
 bool sdt_recognises(const unsigned char *bytes, size_t size);
 bool spc_open(struct reader *reader);
 bool spc_recognises(const unsigned char *bytes, size_t size);
+bool swabian_open(struct reader *reader);
+bool swabian_recognises(const unsigned char *bytes, size_t size);
 bool table_open(struct reader *reader);
 bool bare_open(struct reader *reader);
 bool arrivals_open(struct reader *reader);

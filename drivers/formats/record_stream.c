@@ -25,7 +25,7 @@ void reader_describe_records(struct reader *reader, const struct record_format *
         format->layout == LAYOUT_PICOHARP_T3 || format->layout == LAYOUT_PICOHARP_T2;
 }
 
-static bool settle_t2(struct reader *reader)
+bool reader_settle_t2(struct reader *reader)
 {
     const struct file_config *config = reader->config;
     struct stream_info *info = &reader->info;
@@ -71,7 +71,7 @@ static bool settle_t3(struct reader *reader)
 bool reader_expect_records(struct reader *reader, int64_t stated_records)
 {
     reader_count_records(reader, stated_records);
-    return record_is_t2(reader->info.records) ? settle_t2(reader) : settle_t3(reader);
+    return record_is_t2(reader->info.records) ? reader_settle_t2(reader) : settle_t3(reader);
 }
 
 void reader_count_records(struct reader *reader, int64_t stated_records)
@@ -103,7 +103,7 @@ bool bare_open(struct reader *reader)
 
 static void warn_of_odd_end(struct reader *reader)
 {
-    uint64_t stray_bytes = input_left(&reader->input);
+    uint64_t stray_bytes = input_left(&reader->input) + reader->stray_bytes;
     if (reader->records < reader->stated_records)
         reader_warn(reader, "file-truncated",
                     "The header announces %" PRIu64 " records, but the data end %safter %" PRIu64

@@ -16,22 +16,23 @@ static void warn_of_divider(const struct fold *fold, struct notices *warnings)
             "and the laser period as %.6g ns. Set source.sync_divider to confirm it.",
             found->repeats, period_ns);
     else if (found->repeats && found->repeats != fold->divider)
-        notices_add(warnings, "sync-divider-wrong",
-                    "The photons repeat %u times between two syncs but are folded with a divider "
-                    "of %" PRId64 ", so the lifetime cannot be trusted. Set source.sync_divider "
-                    "to %u and start a new run.",
-                    found->repeats, fold->divider, found->repeats);
+        notices_doubt(warnings, "sync-divider-wrong",
+                      "The photons repeat %u times between two syncs but are folded with a divider "
+                      "of %" PRId64 ", so the lifetime cannot be trusted. Set source.sync_divider "
+                      "to %u and start a new run.",
+                      found->repeats, fold->divider, found->repeats);
     if (found->period_disagrees)
-        notices_add(warnings, "period-mismatch",
-                    "The laser period is stated as %.6g ns, but the syncs with a divider of "
-                    "%" PRId64 " give %.6g ns, which is used. Check source.sync_divider and "
-                    "source.period_ns.",
-                    fold->info.period_ns, fold->divider, period_ns);
+        notices_doubt(warnings, "period-mismatch",
+                      "The laser period is stated as %.6g ns, but the syncs with a divider of "
+                      "%" PRId64 " give %.6g ns, which is used. Check source.sync_divider and "
+                      "source.period_ns.",
+                      fold->info.period_ns, fold->divider, period_ns);
     if (found->blind_start)
-        notices_add(warnings, "sync-dead-time",
-                    "Every laser pulse lies in the %.4g ns for which a sync may blind the inputs, "
-                    "so the decay may lack its start. Divide the sync further.",
-                    fold->info.sync_blind_ns);
+        notices_doubt(
+            warnings, "sync-dead-time",
+            "Every laser pulse lies in the %.4g ns for which a sync may blind the inputs, "
+            "so the decay may lack its start. Divide the sync further.",
+            fold->info.sync_blind_ns);
 }
 
 static void warn_of_period(const struct fold *fold, struct notices *warnings)
@@ -56,7 +57,8 @@ static void warn_of_syncs(const struct fold *fold, struct notices *warnings)
     if (found->irregular)
         notices_add(warnings, "sync-irregular",
                     "Sync records arrive at no steady rate, so photons cannot be placed. Check the "
-                    "sync's trigger level and divider, and turn off any event filter.");
+                    "sync's trigger level and divider. With a Time Tagger's conditional filter, "
+                    "start anew while the laser is on; other event filters cannot be used.");
     if (found->interruptions)
         notices_add(warnings, "sync-interrupted",
                     "The sync was interrupted %" PRIu64 " time(s). The photons and pulses of those "

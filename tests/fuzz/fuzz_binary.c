@@ -26,6 +26,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         "source.bin_ps=3 source.period_ns=12.5 source.sync_divider=2",
         "source.format=spc",
         "source.format=picoharp-t2",
+        "source.format=swabian-tags source.sync_channel=1",
     };
     static const char set_follows[] = "<set>";
     if (size == 0)

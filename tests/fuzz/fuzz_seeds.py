@@ -39,7 +39,12 @@ def binary():
           for write in (build.phd, build.hhd, build.thd, build.sdt)),
         *(build.sdt_of([build.sdt_block([[COUNTS] * 2] * 2, dtype, 0x69, pack)] * 2)
           for dtype, pack in (("<u2", build.zipped), ("<f8", lz4.frame.compress)))]
-    return [bytes([choice]) + content for content in files for choice in (0, 0x81)]
+    tags = [b"".join(struct.pack("<BxHiq", *tag) for pulse in pulses for tag in (
+        (0, 0, 2, pulse * 12500 - 9000), (0, 0, 1, pulse * 12500),
+        *([(4, 9, 2, 0)] * (pulse == 35))))
+        for pulses in (range(0, 400, 5), FEW.syncs, sorted({n * n % 97 for n in range(50)}))]
+    return ([bytes([choice]) + content for content in files for choice in (0, 0x83)]
+            + [bytes([choice]) + content for content in tags for choice in (4, 0x81)])
 
 
 def text():
