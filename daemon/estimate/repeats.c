@@ -10,8 +10,10 @@ static bool repeats_alike(const struct running_sums *sums, struct range range, d
                           double to, double period)
 {
     struct stretch first = sums_between(sums, from, to);
+    if (!(first.exposure > 0))
+        return true;
     int turn = (int)ceil(((double)range.first - from) / period);
-    for (; to + turn * period <= (double)range.end && first.exposure > 0; turn++) {
+    for (; to + turn * period <= (double)range.end; turn++) {
         struct stretch other = sums_between(sums, from + turn * period, to + turn * period);
         if (stretch_exceeds(other, first, ALIKE_FACTOR) ||
             stretch_exceeds(first, other, ALIKE_FACTOR))

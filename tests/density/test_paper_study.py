@@ -48,6 +48,13 @@ def test_smooth_beats_sinc_on_other_shapes(shape):
     assert smooth < 0.7 * sinc
 
 
+@pytest.mark.unsanitized
+def test_the_band_holds_95_per_cent_of_other_shapes():
+    cells = [run_cell(BUILD, 50, 1, Cell(shape, "exponential", 1.0, 2.0, ("smooth",)))
+             for shape in SHAPES]
+    assert 0.93 <= np.mean([cell["smooth"].coverage for cell in cells]) <= 0.97
+
+
 def test_the_twin_and_its_curves(tmp_path):
     (tmp_path / "tcspc-analyze").symlink_to(BUILD / "tcspc-analyze")
     done = subprocess.run([sys.executable, "-B", ROOT / "tests/paper/paper.py", "--build", tmp_path,

@@ -111,6 +111,9 @@ def shapes(study: Study) -> None:
         row(cell.law, cell.variance, cell.mu, sinc,
             study.judge(f"smooth for {cell.law}, mu {cell.mu}", smooth, 0.7 * sinc),
             outcomes["smooth"].coverage, *sampled)
+    coverage = np.mean([outcomes["smooth"].coverage for outcomes in results.values()])
+    print(f"Mean coverage {coverage:.3f}, off 0.95 by",
+          study.judge("the band's coverage", abs(float(coverage) - 0.95), 0.02))
     study.draw_cells("shapes", results, ways[:2])
 
 

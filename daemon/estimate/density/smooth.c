@@ -20,6 +20,9 @@ static const double DELAY_MOVE_MAX = 3;     /* in that unit; beyond it the blur 
 static const double DELAY_GAIN_MIN = 12;    /* in deviance; chance gives less */
 static const double NO_DELAY_BONUS = 2;     /* in log evidence; one parameter fewer */
 static const double BAND_DEVIATIONS = 1.96; /* 95 % */
+/* The evidence favours a model that is too simple, whose own band is then too narrow. So in the
+ * band, the fits count by this power of their weights. */
+static const double BAND_WEIGHT_POWER = 0.3;
 
 struct smooth {
     struct problem problem;
@@ -224,6 +227,8 @@ bool smooth_update(struct smooth *smooth, const struct observation *o, struct sm
         return false;
     merged_count(&problem->groups, o);
 
+    double band_weights = 0;
+    double mean[NODES] = {0};
     double square[NODES] = {0};
     memset(smooth->values, 0, sizeof smooth->values);
     for (size_t m = 0; m < ensemble->count; m++) {
@@ -240,17 +245,20 @@ bool smooth_update(struct smooth *smooth, const struct observation *o, struct sm
         double weight = ensemble->weights[m];
         curve->freedom +=
             weight * scoring_variance(&smooth->scoring, &problem->blur, &fit->model, variance);
+        double band_weight = pow(weight, BAND_WEIGHT_POWER);
+        band_weights += band_weight;
         double integral = dot(smooth->scoring.density.sum, problem->blur.area_ns, NODES);
         for (size_t k = 0; k < NODES; k++) {
             double value = smooth->scoring.density.sum[k] / integral;
             smooth->values[k] += weight * value;
-            square[k] += weight * value * value * (1 + variance[k]);
+            mean[k] += band_weight * value;
+            square[k] += band_weight * value * value * (1 + variance[k]);
         }
     }
     /* On the scale of its square root, an estimate from counts scatters about evenly. */
     for (size_t k = 0; k < NODES; k++) {
         double value = smooth->values[k];
-        double variance = fmax(0, square[k] / (value * value) - 1) +
+        double variance = fmax(0, (square[k] / value - 2 * mean[k]) / (value * band_weights) + 1) +
                           pow(interpolation_error(problem->blur.t_ns, smooth->values, k), 2);
         double reach = BAND_DEVIATIONS / 2 * sqrt(variance);
         smooth->lower[k] = value * pow(fmax(0, 1 - reach), 2);
