@@ -121,7 +121,8 @@ static struct fitted_decay fit(struct estimator *estimator, const struct fit_con
         struct fitted_decay decay = fitted_decay(estimator);
         if (!decay.light || !pileup_follow_fit(&estimator->pileup, &decay, round))
             return decay;
-        reselect = reselect && has_optional_terms(&lifetime->fit.model);
+        reselect = estimator->pileup.start_afresh ||
+                   (reselect && has_optional_terms(&lifetime->fit.model));
     }
 }
 
@@ -132,6 +133,7 @@ void estimator_update(struct estimator *estimator, const struct estimate_config 
     start_result(snapshot, result);
     if (snapshot->photons == 0) {
         explain_no_photons(snapshot, &result->warnings);
+        recovery_without_sync(snapshot, &result->pileup);
         return;
     }
     prepare(estimator, config, snapshot, irf, reselect, result);

@@ -1,7 +1,5 @@
 #include "daemon/estimate/gates.h"
 
-#include "daemon/estimate/repeats.h"
-
 /* A pulse with less of the light is a reflection, or a laser's satellite. */
 static const double GATE_SHARE_MIN = 0.03;
 
@@ -39,17 +37,16 @@ static void choose_gates(struct gating *gating, const struct lifetime_fit *state
     }
 }
 
-/* What comes before the first gate belongs to the last. */
-static void count_photons(struct gating *gating, const struct recorded *recorded,
-                          const struct snapshot *snapshot)
+static void count_photons(struct gating *gating, const struct snapshot *snapshot, double period_ns)
 {
+    struct gate *gates = gating->gates;
     for (size_t k = 0; k < snapshot->bins; k++) {
-        double bin = (double)(recorded->period > 0 ? folded_bin(k, recorded->period) : k);
-        size_t after = 0;
-        while (after < gating->count &&
-               gating->gates[after].start_ns <= (bin + 0.5) * snapshot->bin_ns)
-            after++;
-        gating->gates[after > 0 ? after - 1 : gating->count - 1].photons += snapshot->counts[k];
+        double time_ns = ((double)k + 0.5) * snapshot->bin_ns;
+        time_ns -= period_ns * floor((time_ns - gates[0].start_ns) / period_ns);
+        size_t gate = 0;
+        while (gate + 1 < gating->count && gates[gate].end_ns <= time_ns)
+            gate++;
+        gates[gate].photons += snapshot->counts[k];
     }
 }
 
@@ -61,19 +58,22 @@ void gating_update(struct gating *gating, const struct lifetime_fit *state,
     choose_gates(gating, state, instrument, warnings);
     double period_ns =
         (recorded->period > 0 ? recorded->period : (double)recorded->bins) * snapshot->bin_ns;
+    double last_ns =
+        instrument->lasers[gating->lasers[gating->count - 1]].gate_start * snapshot->bin_ns;
+    bool from_sync = !instrument->gates_given && last_ns < period_ns;
     for (size_t i = 0; i < gating->count; i++) {
         struct gate *gate = &gating->gates[i];
-        double start =
-            i > 0 || instrument->gates_given ? instrument->lasers[gating->lasers[i]].gate_start : 0;
+        double start = i > 0 || !from_sync ? instrument->lasers[gating->lasers[i]].gate_start : 0;
         gate->start_ns = start * snapshot->bin_ns;
-        gate->end_ns = gating->gates[0].start_ns + period_ns;
+        gate->end_ns =
+            fmax(gating->gates[0].start_ns + period_ns, gate->start_ns + snapshot->bin_ns);
         gate->photons = gate->warnings.count = 0;
         gate->lifetime = (struct lifetime){0};
         if (i > 0)
             gate[-1].end_ns = gate->start_ns;
     }
     if (gating->count > 1)
-        count_photons(gating, recorded, snapshot);
+        count_photons(gating, snapshot, period_ns);
     gating->main = 0;
     for (size_t i = 1; i < gating->count; i++)
         gating->main =

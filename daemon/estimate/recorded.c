@@ -107,8 +107,8 @@ static void find_range(struct recorded *recorded, const struct snapshot *snapsho
     double period = snapshot->period_ns / snapshot->bin_ns;
     bool mismatch = false;
     /* A histogram may hold several periods; if it ends with the first, that is no dead range. */
-    if (period >= 1 &&
-        (snapshot->pulses > 0 || counts_between(sums, ceil(period), INFINITY) == 0)) {
+    if (period >= 1 && ((snapshot->pulses > 0 && !snapshot->stated_pulses) ||
+                        counts_between(sums, ceil(period), INFINITY) == 0)) {
         range = within_period(sums, period);
         mismatch = counts_between(sums, ceil(period * (1 + JITTER_REACH)) + 4, INFINITY) >
                    BEYOND_SHARE * sums->counts[sums->bins];
@@ -237,5 +237,6 @@ struct bins recorded_bins(const struct recorded *recorded, struct bins raw, size
         for (size_t k = bad->first; k < bad->end; k++)
             counts[k] = exposure[k] = recoveries[k] = 0;
     }
-    return (struct bins){count, counts, exposure, raw.recoveries ? recoveries : NULL};
+    return (struct bins){count, counts, exposure, raw.recoveries ? recoveries : NULL,
+                         folded ? 1 : raw.cell};
 }

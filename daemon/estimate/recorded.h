@@ -33,7 +33,8 @@ static inline bool is_folded(const struct recorded *recorded)
 static inline struct bins bins_of(const struct pileup *pileup)
 {
     return (struct bins){pileup->bins, pileup->counts, pileup->exposure,
-                         pileup->dead_error_bins > 0 ? pileup->recoveries : NULL};
+                         pileup->dead_error_bins > 0 ? pileup->recoveries : NULL,
+                         pileup->cell_bins};
 }
 
 /* The snapshot's bins, folded if they repeat, and with no counts or exposure in the first

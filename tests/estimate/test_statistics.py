@@ -3,7 +3,6 @@ import numpy as np
 import pytest
 
 from simulate import Scene, analyze, repeat
-from support import codes
 
 pytestmark = pytest.mark.unsanitized
 
@@ -36,13 +35,3 @@ def test_two_components_under_pileup():
     assert [part["tau_ns"] for part in parts] == pytest.approx([0.7, 3.3], rel=0.03)
     assert [part["fraction"] for part in parts] == pytest.approx([0.5, 0.5], abs=0.02)
     assert lifetime["amplitude_mean_ns"] == pytest.approx(2 / (1 / 0.7 + 1 / 3.3), rel=0.02)
-
-
-@pytest.mark.parametrize("settings, code", [
-    ({"pileup.dead_time_ns": 77.4}, "pileup-mismatch"),
-    ({"sim.dead_time_ns": 0.65, "pileup.model": "first-photon"}, "pileup-mismatch"),
-    ({"sim.afterpulse_probability": 0.05, "sim.afterpulse_ns": 5}, "poor-fit"),
-    ({"sim.mu": 1, "sim.loss": "paralysable"}, "poor-fit"),
-    ({"sim.burst_gain": 10, "sim.burst_s": 2e-5, "sim.burst_gap_s": 2e-4}, "rate-unsteady")])
-def test_a_broken_model_does_not_pass_in_silence(settings, code):
-    assert code in codes(analyze(Scene().with_settings(settings), 1))

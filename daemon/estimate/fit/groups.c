@@ -54,7 +54,7 @@ static bool try_groups(struct groups *groups, const struct bins *bins, const str
             recoveries += bins->recoveries ? bins->recoveries[to] : 0;
             live += exposure[to++];
         } while (to < range.end &&
-                 ((to - from < how->least_width &&
+                 (((to - from < how->least_width || (bins->cell > 1 && to % bins->cell > 0)) &&
                    ((exposure[to] > 0) == (high > 0) || how->least_width > LEAST_WIDTH_APART)) ||
                   (to - from < widest && exposure[to] >= low && exposure[to] <= high)));
 

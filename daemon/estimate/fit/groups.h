@@ -13,6 +13,7 @@ struct bins {
     const double *counts, *exposure;
     const double
         *recoveries; /* the exposure that a bin more of dead time takes; NULL if that is known */
+    size_t cell;     /* so many share their noise, and stay together; 0 is 1 */
 };
 
 struct groups {

@@ -14,6 +14,8 @@ static const struct onset *strongest_within(const struct recorded *recorded, dou
 
 static void add_laser(struct instrument *instrument, struct onset onset, double gate_start)
 {
+    size_t count = instrument->laser_count;
+    gate_start = fmax(gate_start, count > 0 ? instrument->lasers[count - 1].gate_start + 1 : 0);
     instrument->lasers[instrument->laser_count++] =
         (struct laser){.onset = onset, .gate_start = gate_start};
 }
@@ -59,7 +61,7 @@ static void take_pulses(struct instrument *instrument)
         for (size_t j = 0; j < count; j++)
             stronger += inside[j]->score > inside[i]->score;
         if (stronger < LASERS_MAX)
-            add_laser(instrument, *inside[i], fmax(floor(onset_foot(inside[i])), 0));
+            add_laser(instrument, *inside[i], floor(onset_foot(inside[i])));
     }
 }
 

@@ -6,7 +6,7 @@
 static const double LEAST_EXPECTED_COUNTS = 5; /* for Pearson's statistic to hold */
 static const double LEAST_LIVE_PULSES = 10;    /* with fewer, the model says more than the counts */
 
-double residuals_chi2(const struct fitted_bins *fitted, size_t parameters)
+double residuals_chi2(const struct fitted_bins *fitted, size_t cell, size_t parameters)
 {
     const struct observation *seen = fitted->observation;
     double sum = 0;
@@ -16,14 +16,14 @@ double residuals_chi2(const struct fitted_bins *fitted, size_t parameters)
     for (size_t k = fitted->range.first; k < fitted->range.end; k++) {
         counts += seen->counts[k];
         expected += seen->exposure[k] * fitted->light[k];
-        if (expected >= LEAST_EXPECTED_COUNTS) {
+        if (expected >= LEAST_EXPECTED_COUNTS && (cell <= 1 || (k + 1) % cell == 0)) {
             sum += (counts - expected) * (counts - expected) / expected;
             cells++;
             counts = expected = 0;
         }
     }
-    sum += (counts - expected) * (counts - expected) / LEAST_EXPECTED_COUNTS;
-    double freedom = cells + expected / LEAST_EXPECTED_COUNTS - (double)parameters;
+    sum += (counts - expected) * (counts - expected) / fmax(expected, LEAST_EXPECTED_COUNTS);
+    double freedom = cells + fmin(expected / LEAST_EXPECTED_COUNTS, 1) - (double)parameters;
     return freedom >= 1 ? sum / freedom : NAN;
 }
 

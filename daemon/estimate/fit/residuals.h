@@ -11,9 +11,9 @@ struct fitted_bins {
     const double *light; /* the model's, for the bins of `range`; NULL without a fit */
 };
 
-/* Pearson's, reduced, with neighbouring bins joined until they expect a few counts. NAN if the
- * photons are too few. */
-double residuals_chi2(const struct fitted_bins *fitted, size_t parameters);
+/* Pearson's, reduced, with cells of that many bins joined until they expect a few counts. NAN if
+ * the photons are too few. */
+double residuals_chi2(const struct fitted_bins *fitted, size_t cell, size_t parameters);
 
 /* The phasor of the model plus that of its residuals, so it follows the data where there are any
  * and is free of background, IRF and pile-up. `decay_light` is that of the components. */
