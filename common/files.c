@@ -38,3 +38,10 @@ void sync_directory(const char *path)
         close(fd);
     }
 }
+
+bool is_same_file(const char *path, const char *other)
+{
+    struct stat one, two;
+    return stat(path, &one) == 0 && stat(other, &two) == 0 && one.st_dev == two.st_dev &&
+           one.st_ino == two.st_ino;
+}

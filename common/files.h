@@ -8,3 +8,5 @@ bool make_directories(const char *path);
 bool rename_without_replacing(const char *from, const char *to);
 /* So that a new name survives a power cut, where the file system can promise that. */
 void sync_directory(const char *path);
+/* False also if one of them is not there. */
+bool is_same_file(const char *path, const char *other);

@@ -5,6 +5,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "common/notice.h"
 #include "common/values.h"
 #include "drivers/records/layout.h"
 
@@ -46,7 +47,8 @@ struct stream_info {
 
     /* ...or, when `records` is NULL, CHANNELS_MAX curves that live until the source is closed. */
     const struct curve *curves;
-    size_t curve_count; /* in the file, empty ones too */
+    size_t curve_count;                   /* in the file, empty ones too */
+    const struct notices *curve_warnings; /* NULL, or those that belong in every result */
     bool from_arrivals; /* the curve is a list of real-valued times, put on a fine grid */
     double duration_s;  /* 0: unknown */
 };

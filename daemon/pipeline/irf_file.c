@@ -5,6 +5,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "common/files.h"
 #include "common/memory.h"
 #include "common/text.h"
 #include "daemon/pipeline/offline.h"
@@ -54,16 +55,23 @@ static bool read_file(struct irf_set *set, const struct settings *settings,
     driver->close(source);
     if (reading)
         take_counts(set, settings, reading, &report->error);
-    set->meant_for_each = info.records;
+    set->meant_for_each = true;
+    set->paired_curves = info.curve_count;
     bool read = reading || !info.records;
     reading_free(reading);
     return read;
 }
 
 /* The chosen curve, or the only one, serves all channels. Several detectors serve each their
- * own; the curves of a histogram file may be any measurements, so one must be chosen. */
-static bool choose(struct irf_set *set, double wanted, const char *path, struct notice *error)
+ * own. The curves of a histogram file may be any measurements, so they pair up only with those of
+ * another such file. */
+static bool choose(struct irf_set *set, const struct settings *settings, const char *path,
+                   struct notice *error)
 {
+    enum source_kind kind = driver_by_name(settings->source.driver)->kind;
+    bool may_pair = (kind == SOURCE_FILE || kind == SOURCE_PIPE) &&
+                    !is_same_file(path, settings->source.file.path);
+    double wanted = settings->irf_channel;
     char channels[sizeof error->text] = "";
     FOR_DECAYS (const struct channel_irf, own, &set->channels)
         text_append(channels, sizeof channels, ", ", "%u", own->key.channel);
@@ -72,7 +80,7 @@ static bool choose(struct irf_set *set, double wanted, const char *path, struct 
                     isnan(wanted) ? "" : " in irf.channel",
                     error->text[0] ? error->text : "there are no counts");
     if (isnan(wanted) && set->channels.count > 1)
-        return set->meant_for_each ||
+        return set->paired_curves == 0 || may_pair ||
                fail(error, "irf-failed", "%s holds several curves; set irf.channel to one of %s",
                     path, channels);
     unsigned channel = isnan(wanted) ? set->channels.items[0]->channel : (unsigned)wanted;
@@ -124,11 +132,12 @@ bool irf_file_load(struct irf_set *set, const struct settings *settings, bool ag
     file->beside_arrivals = strcmp(sample->format, "arrivals") == 0;
     file->tick_ps = sample->tick_ps;
     file->sync_divider = sample->sync_divider;
+    file->sync_channel = sample->sync_channel;
 
     struct driver_report report = {0};
     bool loaded = check_pipe(file->path, sample->path, again, &report.error) &&
                   read_file(set, settings, &config, &report) &&
-                  choose(set, settings->irf_channel, file->path, &report.error);
+                  choose(set, settings, file->path, &report.error);
     for (size_t i = 0; i < report.warnings.count; i++) {
         char code[sizeof report.error.code + 4];
         snprintf(code, sizeof code, "irf-%s", report.warnings.items[i].code);

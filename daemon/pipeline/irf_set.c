@@ -1,6 +1,12 @@
 #include "daemon/pipeline/irf_set.h"
 
+#include <gsl/gsl_statistics_double.h>
+#include <math.h>
+
 #include "common/memory.h"
+
+/* An IRF so much finer than the decay is not of the same measurement. */
+static const double TURNED_BINS_MAX = 1 << 22;
 
 void irf_set_free(struct irf_set *set)
 {
@@ -33,6 +39,7 @@ void irf_set_overlay(struct irf_set *set, const struct irf_set *more)
     if (more->for_all.bins > 0)
         replace(&set->for_all, &more->for_all);
     set->meant_for_each |= more->meant_for_each;
+    set->paired_curves = more->paired_curves ? more->paired_curves : set->paired_curves;
 }
 
 const struct irf_curve *irf_set_find(const struct irf_set *set, unsigned channel)
@@ -50,4 +57,38 @@ bool irf_set_covers(const struct irf_set *set, unsigned channel, struct notice *
                 "irf.file holds several curves, but none for channel %u; choose one with "
                 "irf.channel",
                 channel);
+}
+
+bool irf_set_pairs(const struct irf_set *set, struct file_curves sample, struct notice *error)
+{
+    return set->paired_curves == 0 || set->paired_curves == sample.count ||
+           fail(error, "irf-missing",
+                "irf.file holds %zu curves, and the sample is no file of as many; choose one with "
+                "irf.channel",
+                set->paired_curves);
+}
+
+void irf_set_turn(struct irf_set *set, struct file_curves sample, const struct snapshot *decay)
+{
+    unsigned channel = decay->key.channel;
+    const struct irf_curve *irf = irf_set_find(set, channel);
+    if (!irf || channel >= sample.count || !(sample.turned >> channel & 1))
+        return;
+    size_t decay_peak = 0;
+    for (size_t bin = 0; bin < decay->bins; bin++)
+        decay_peak = decay->counts[bin] > decay->counts[decay_peak] ? bin : decay_peak;
+    /* All in the IRF's bins. Both are turned within the decay's window. */
+    double window = round((double)decay->bins * decay->bin_ns / irf->bin_ns);
+    double wanted = (double)decay_peak * decay->bin_ns / irf->bin_ns;
+    double peak = (double)gsl_stats_max_index(irf->counts, 1, irf->bins);
+    if (!(peak < window && window <= TURNED_BINS_MAX) ||
+        fabs(peak - wanted) <= fabs(window - 1 - peak - wanted))
+        return;
+    struct irf_curve turned = *irf;
+    turned.bins = (size_t)window;
+    turned.counts = allocate(turned.bins, sizeof *turned.counts);
+    for (size_t bin = 0; bin < irf->bins && bin < turned.bins; bin++)
+        turned.counts[turned.bins - 1 - bin] = irf->counts[bin];
+    irf_set_put(set, channel, &turned);
+    free(turned.counts);
 }

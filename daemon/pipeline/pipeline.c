@@ -11,6 +11,8 @@ static const double SHORTEST_WINDOW_S = 1e-3;
 struct pipeline {
     struct ingest *ingest;
     bool window_widened;
+    struct file_curves curves;
+    struct notices curve_warnings;
 };
 
 struct pipeline *pipeline_create(const struct settings *settings)
@@ -43,10 +45,14 @@ void pipeline_restart(struct pipeline *pipeline, struct ledger *ledger, struct i
 
 bool pipeline_begin(struct pipeline *pipeline, const struct stream_info *info)
 {
-    bool continues = ingest_can_continue(pipeline->ingest, info);
-    if (continues)
-        ingest_begin_stream(pipeline->ingest, info);
-    return continues;
+    if (!ingest_can_continue(pipeline->ingest, info))
+        return false;
+    ingest_begin_stream(pipeline->ingest, info);
+    pipeline->curves = (struct file_curves){.count = info->curve_count};
+    for (size_t i = 0; i < info->curve_count; i++)
+        pipeline->curves.turned |= (uint64_t)info->curves[i].turned << i;
+    pipeline->curve_warnings = info->curve_warnings ? *info->curve_warnings : (struct notices){0};
+    return true;
 }
 
 size_t pipeline_feed(struct pipeline *pipeline, const struct block *block)
@@ -93,6 +99,8 @@ const struct reading *pipeline_read(struct pipeline *pipeline, const struct deca
     reading->totals = ledger->totals;
     reading->axis = ledger->axis;
     reading->duration_s = ledger->tally.duration_s;
+    reading->curves = pipeline->curves;
+    reading->warnings = pipeline->curve_warnings;
     pipeline_warn(pipeline, &reading->warnings);
     notices_remove(&reading->warnings, "no-sync"); /* The estimator says that, if it matters. */
     if (only)

@@ -36,6 +36,7 @@ struct reading {
     struct totals totals;
     struct time_axis axis;
     double duration_s;
+    struct file_curves curves;
     struct notices warnings; /* those of the stream that bear on a result */
     size_t count;
     struct snapshot decays[];

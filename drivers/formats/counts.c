@@ -156,7 +156,7 @@ static void apply(struct curve *curve, const struct values *values, struct scale
 
 static void report(struct reader *reader, const struct values *values, struct scale scale)
 {
-    struct notices *warnings = &reader->input.report->warnings;
+    struct notices *warnings = &reader->curve_warnings;
     char background[96] = "";
     if (scale.pedestal > 0)
         snprintf(background, sizeof background, ", and that a background of %.3g was taken off",
@@ -190,7 +190,7 @@ static void round_blindly(struct reader *reader, struct curve *curve, const stru
     if (scale.step != 1 || scale.pedestal > 0)
         apply(curve, values, scale.step > 0 ? scale : (struct scale){1, scale.pedestal, NULL});
     if (moved > 1e-6 * total || scale.pedestal > 0)
-        notices_doubt(&reader->input.report->warnings, "fractional-counts",
+        notices_doubt(&reader->curve_warnings, "fractional-counts",
                       "The values are no photon counts, and were rounded. Nothing in them tells "
                       "their scale, as after smoothing, so the errors and chi-squared are wrong: "
                       "use the raw counts.");

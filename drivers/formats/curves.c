@@ -128,6 +128,8 @@ bool curves_finish(struct reader *reader)
             filled++ == 0 || curve->duration_s == info->duration_s ? curve->duration_s : 0;
     }
     info->curves = reader->curves;
+    info->curve_warnings = &reader->curve_warnings;
+    notices_merge(&reader->input.report->warnings, &reader->curve_warnings);
     return info->curve_count > 0 || reader_refuse(reader, "no-data", "there is no curve in it");
 }
 

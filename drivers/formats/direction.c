@@ -62,7 +62,7 @@ void counts_turn_round(struct reader *reader, struct curve *curve)
         curve->counts[curve->bins - 1 - i] = count;
     }
     curve->turned = true;
-    reader_warn(reader, "time-reversed",
+    notices_add(&reader->curve_warnings, "time-reversed",
                 "Time runs backwards in the file, as with reversed start and stop, so the decay "
                 "was turned round. source.reversed=false leaves it as it is.");
 }

@@ -37,6 +37,7 @@ struct reader {
 
     struct curve curves[CHANNELS_MAX];
     int64_t all_bins;
+    struct notices curve_warnings; /* They join the report's once all curves are read. */
 };
 
 /* NULL and `report->error` on failure. `config` outlives the reader. */

@@ -196,3 +196,35 @@ def test_an_irf_file_of_several_curves_needs_a_choice(tmp_path):
     done = run("tcspc-analyze", "--irf", "both.phu", "both.phu", cwd=tmp_path)
     assert (done.returncode, done.stdout) == (1, "")
     assert "irf.channel" in done.stderr
+
+
+def test_files_of_as_many_curves_pair_up(tmp_path):
+    def late(counts):
+        return [1] * 200 + counts[:-200]
+
+    irf = save(tmp_path, build.sdt([irf_counts(25), late(irf_counts(25))], [25] * 2), "irf")
+    report = analyze(save(tmp_path, build.phd([SAMPLE, late(SAMPLE)], [25] * 2)),
+                     {"fit.components": 1}, "--irf", irf)
+    for result in report["channels"][0], report["channels"][1]:
+        assert result["irf"]["model"] == "measured" and abs(result["irf"]["shift_ns"]) < 0.01
+        assert result["lifetime"]["mean_ns"] == pytest.approx(TAU_NS, rel=0.005)
+
+
+@pytest.mark.parametrize("name, dead_ns", [("phd", 90), ("hhd", 80), ("sdt", 100), ("thd", None)])
+def test_a_stated_pulse_count_corrects_pile_up(tmp_path, name, dead_ns):
+    """Photon by photon, behind the instrument's dead time or else one photon a pulse."""
+    random, pulses, period_ns = np.random.default_rng(1), 2_000_000, build.PERIOD_NS
+    count = random.poisson(0.3 * pulses)
+    times = np.sort(random.integers(0, pulses, count) * period_ns
+                    + random.normal(CENTRE_NS, SIGMA_NS, count) + random.exponential(TAU_NS, count))
+    kept, ready = [], 0
+    for time in times.tolist():
+        if time >= ready:
+            kept.append(time % period_ns)
+            ready = time + dead_ns if dead_ns else time - time % period_ns + period_ns
+    counts = np.histogram(kept, 2000, (0, period_ns))[0].tolist()
+    content = WRITERS[name]([counts], [25], duration_ms=pulses * period_ns // 10**6)
+    [result] = analyze(save(tmp_path, content), {"fit.components": 1})["channels"]
+    assert (result["cycles"], result["pileup"]["dead_time_ns"]) == (pulses, dead_ns)
+    assert "pileup-assumed" in codes(result) and result["mu"] == pytest.approx(0.3, rel=0.01)
+    assert result["lifetime"]["mean_ns"] == pytest.approx(TAU_NS, rel=0.005)

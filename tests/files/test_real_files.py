@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from reading import filled, histograms, read, refusal
-from support import DATA, codes, manifest, needs_data
+from support import DATA, analyze, codes, manifest, needs_data
 
 pytestmark = needs_data
 
@@ -64,3 +64,16 @@ def test_text_exports_equal_numpys_reading(name, settings, skipped, column, bin_
     ("rhodamineb.txt", "source.column")])
 def test_what_they_do_not_state_is_asked_for(name, key):
     assert key in refusal(DATA / name)
+
+
+def test_an_image_and_its_irf_need_no_setting():
+    result = analyze(DATA / "bh_image.sdt", {}, "--irf", DATA / "bh_image_irf.sdt")["channels"][1]
+    assert result["irf"]["model"] == "measured"
+    assert result["cycles"] == pytest.approx(80e6 * 30.7, rel=1e-3)
+    assert result["lifetime"]["mean_ns"] == pytest.approx(1.70, rel=0.05)
+
+
+def test_easytau_states_its_pulses():
+    [result] = analyze(DATA / "perovskite.dat")["channels"]
+    assert result["cycles"] == 135 * 500_000 and "pileup-assumed" in codes(result)
+    assert result["lifetime"]["mean_ns"] == pytest.approx(546, rel=0.01)

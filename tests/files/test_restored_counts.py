@@ -75,8 +75,8 @@ def test_the_setting_settles_whole_numbers(tmp_path):
     (np.convolve(sample(4000, 12), np.ones(7) / 7, "valid") / 4000, "fractional-counts"),
     (np.exp(-np.arange(500) / 80), "fractional-counts")], ids=["clipped", "smoothed", "noiseless"])
 def test_what_cannot_be_restored_is_doubtful(values, code):
-    warnings = {item["code"]: item["severity"] for item in read(table(values))["warnings"]}
-    assert warnings[code] == "doubt"
+    [result] = read(table(values))["channels"]
+    assert {item["code"]: item["severity"] for item in result["warnings"]}[code] == "doubt"
 
 
 @pytest.mark.parametrize("counts", [sample(20, 0.1), sample(5000, 3, tau_ns=0.4),

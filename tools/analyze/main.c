@@ -6,6 +6,7 @@
 #include "daemon/settings/command_line.h"
 #include "drivers/driver.h"
 #include "tools/analyze/export.h"
+#include "tools/analyze/inputs.h"
 #include "tools/analyze/progress.h"
 #include "tools/analyze/report.h"
 
@@ -13,7 +14,8 @@ static const char program[] = "tcspc-analyze";
 static const char usage[] =
     "Usage: tcspc-analyze [OPTION]... FILE...\n"
     "Find the fluorescence lifetimes in recordings, as tcspcd does.\n"
-    "A FILE is PTU, PHU, PT3, HT3, SPC or a text histogram; - is standard input.\n"
+    "A FILE is one of PicoQuant (PTU, PHU and the older ones) or Becker & Hickl (SDT, SPC),\n"
+    "a Time Tagger's tags, a text histogram, or a folder of those; - is standard input.\n"
     "\n"
     "  -c, --config FILE          read settings from FILE\n"
     "      --set SECTION.KEY=VAL  change one setting; may be repeated\n"
@@ -43,6 +45,9 @@ struct job {
     const char *export_directory;
     char **files;
     int file_count;
+    struct input_files inputs;
+    json_t *repeats; /* NULL, unless warnings are given once */
+    size_t passed_over;
 
     struct exporter exporter;
     struct progress progress;
@@ -117,23 +122,25 @@ static bool configure(struct job *job, int argc, char **argv, struct notice *err
            settings_check(settings, error) && check_source(&settings->source, error);
 }
 
-static void print(struct job *job, const json_t *report, bool failed)
+static void print(struct job *job, json_t *report, bool failed)
 {
     if (job->csv) {
         report_print_csv(report);
-    } else if (job->json && (!failed || job->file_count > 1)) {
+    } else if (job->json && (!failed || job->file_count > 1 || job->inputs.has_folder)) {
         report_print_json(report);
     } else if (!failed) {
         fputs(job->printed++ ? "\n\n" : "", stdout);
         report_print_summary(report);
     }
     fflush(stdout);
+    if (job->repeats && !job->json)
+        drop_repeated_warnings(report, job->repeats);
     if (!job->json)
         report_print_warnings(program, report);
 }
 
 /* A NULL `path` is the source of the settings. */
-static bool analyse(struct job *job, const char *path)
+static bool analyse(struct job *job, const char *path, bool from_folder)
 {
     const struct source_config *source = &job->settings.source;
     const char *name = path ? path : source->file.path[0] ? source->file.path : source->driver;
@@ -145,6 +152,11 @@ static bool analyse(struct job *job, const char *path)
         offline = offline_run(&job->settings, (struct progress_hook){progress_show, &job->progress},
                               &error);
     progress_hide(&job->progress);
+    if (!offline && from_folder && is_foreign_file(&error)) {
+        fprintf(stderr, "%s: passed over %s\n", program, error.text);
+        job->passed_over++;
+        return true;
+    }
 
     json_t *report = offline ? report_of_analysis(name, offline, job->histograms)
                              : report_of_failure(name, &error);
@@ -168,12 +180,23 @@ int main(int argc, char **argv)
         complain(&error);
         return valid ? EXIT_FAILED : EXIT_USAGE;
     }
-    job.progress = progress_create(job.file_count);
+    bool done = true;
+    for (int i = 0; i < job.file_count; i++)
+        if (!input_files_add(&job.inputs, job.files[i], job.settings.irf_file.path, &error)) {
+            complain(&error);
+            done = false;
+        }
+    job.repeats = job.inputs.has_folder ? json_object() : NULL;
+    job.progress = progress_create((int)job.inputs.count);
     if (job.csv)
         report_print_csv_header();
-    bool done = job.file_count > 0 || analyse(&job, NULL);
-    for (int i = 0; i < job.file_count && !ferror(stdout); i++)
-        done &= analyse(&job, job.files[i]);
+    done &= job.file_count > 0 || analyse(&job, NULL, false);
+    for (size_t i = 0; i < job.inputs.count && !ferror(stdout); i++)
+        done &= analyse(&job, job.inputs.items[i].path, job.inputs.items[i].from_folder);
+    done &= job.passed_over == 0 || job.passed_over < job.inputs.count;
+    print_repeats(program, job.repeats);
+    json_decref(job.repeats);
+    input_files_free(&job.inputs);
     exporter_close(&job.exporter);
     if (ferror(stdout)) {
         fprintf(stderr, "%s: cannot write the results to standard output\n", program);

@@ -142,7 +142,7 @@ bool table_bin_width(const struct table *table, const struct column *axis,
                                  "the times are not evenly spaced, as at line %zu; if the rows are "
                                  "consecutive bins all the same, set %s.bin_ps",
                                  line, reader->config->section);
-        notices_doubt(&reader->input.report->warnings, "uneven-times",
+        notices_doubt(&reader->curve_warnings, "uneven-times",
                       "The times are not evenly spaced, as at line %zu. The rows were taken as "
                       "consecutive bins of %s.bin_ps; check that none is missing.",
                       line, reader->config->section);
