@@ -1,4 +1,5 @@
 """The page in Chromium, against a real daemon."""
+import csv
 import signal
 from contextlib import contextmanager
 
@@ -8,6 +9,8 @@ from selenium.webdriver import ActionChains
 from selenium.webdriver.support.select import Select
 
 from browser import Browser
+from samples import SPAD, finished, two_lasers
+from support import ROOT
 from web_support import BRIGHT, Web
 
 # Nothing in the browser is sanitized, and test_web_server.py covers tcspc-web.
@@ -36,10 +39,21 @@ def showing(browser, daemon, **options):
         assert errors == []
 
 
+def rows_of(browser, button, directory):
+    with browser.download(button, directory).open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def fits_a_phone(browser):
+    browser.resize(360, 700)
+    browser.wait_for("document.querySelector('#decay canvas').offsetWidth < 360")
+    return browser.evaluate("document.documentElement.scrollWidth") <= 360
+
+
 def test_numbers_update_buttons_work_and_a_restart_is_survived(browser, start_daemon, tmp_path):
     daemon = start_daemon({**BRIGHT, "record.dir": tmp_path})
     with showing(browser, daemon):
-        browser.wait_for(f"{HAS_LIFETIME} && {DRAWN} === 5")
+        browser.wait_for(f"{HAS_LIFETIME} && {DRAWN} === 6")
         note = browser.text("#lifetime-note")
         browser.wait_for(f"document.querySelector('#lifetime-note').innerText !== {note!r}")
         assert browser.text("#state") == "Live"
@@ -128,10 +142,7 @@ def test_channels_zoom_downloads_and_a_narrow_screen(browser, start_daemon, tmp_
         assert decay["time_ns"][7] == pytest.approx(curves["t0_ns"] + 7 * curves["dt_ns"])
         assert list(table("density")["upper_per_ns"]) == result["density"]["upper"]
         assert table("trend")["lifetime_ns"] == lifetime["mean_ns"]
-
-        browser.resize(360, 700)
-        browser.wait_for("document.querySelector('#decay canvas').offsetWidth < 360")
-        assert browser.evaluate("document.documentElement.scrollWidth") <= 360
+        assert fits_a_phone(browser)
 
 
 def test_a_flat_signal_shows_no_lifetime_and_a_public_page_no_buttons(browser, start_daemon):
@@ -147,11 +158,19 @@ def test_a_flat_signal_shows_no_lifetime_and_a_public_page_no_buttons(browser, s
         assert not browser.find("#start").is_displayed()
 
 
-def test_a_poor_fit_is_marked_and_numbers_are_rounded_to_their_error(browser, start_daemon):
+def test_a_poor_fit_is_marked_and_numbers_are_rounded_to_their_error(browser, start_daemon,
+                                                                     tmp_path):
     daemon = start_daemon({"sim.photons": 300000, "sim.tau_ns": "0.5,4", "fit.components": 1})
     with showing(browser, daemon):
         browser.wait_text("#lifetime-note", "In doubt")
-        assert browser.find("#lifetime-card.doubtful")
+        assert browser.find("#lifetime-card.doubtful") and browser.text("#quality") == "doubtful"
+        browser.wait_text("#state", "Finished")
+        assert browser.text("#warnings li").startswith("Doubt")
+        assert browser.text("#warnings li:last-child").startswith("Note")
+        row, = rows_of(browser, "result", tmp_path)
+        assert row["quality"] == "doubtful" and "poor-fit:doubt" in row["warnings"].split()
+        assert {each["quality"] for each in rows_of(browser, "trend", tmp_path)
+                if each["lifetime_ns"]} == {"doubtful"}
         found = browser.evaluate("""import("./format.js").then((format) => [
             format.withError(2.54123, 0.00712), format.withError(2.54123, 0.0123),
             format.withError(1234.5, 56.7), format.withError(2.54123, null),
@@ -159,3 +178,43 @@ def test_a_poor_fit_is_marked_and_numbers_are_rounded_to_their_error(browser, st
             format.duration(3725)])""")
     assert found == [["2.541", "± 0.007"], ["2.541", "± 0.012"], ["1235", "± 57"], ["2.541", ""],
                      ["1.00", "M"], ["12", ""], ["0.250", ""], ["9.87", "M"], "1 h 2 min"]
+
+
+def test_the_detectors_recovery_and_the_advice(browser, start_daemon, tmp_path):
+    daemon, result = finished(start_daemon, SPAD)
+    with showing(browser, daemon):
+        browser.wait_text("#advice", result["advice"]["text"])
+        assert browser.text("#quality") == "good" and "Guard time" in browser.text("#details")
+        dead, guard = browser.driver.find_elements("css selector", "#recovery .marks span")
+        assert dead.text == "dead 29.5 ns" and guard.text.startswith("guard 3")
+        ActionChains(browser.driver).move_to_element_with_offset(
+            guard, -guard.size["width"] // 2, 0).perform()
+        age, value = browser.text("#recovery .cursor").split(" ns · efficiency ")
+        assert float(age) == pytest.approx(result["pileup"]["guard_ns"], rel=0.03) and "±" in value
+        assert [float(row["efficiency"]) for row in rows_of(browser, "recovery", tmp_path)] == (
+            result["pileup"]["recovery"]["efficiency"])
+
+
+def test_gates_a_rise_and_scatter(browser, start_daemon, tmp_path):
+    daemon, result = finished(start_daemon, two_lasers(tmp_path))
+    with showing(browser, daemon):
+        browser.wait_text("#lifetime-title", "gate 2 of 2")
+        assert browser.text("#decay .marks").split("\n") == ["gate 1", "gate 2"]
+        first, rise, _, second, scatter = browser.text("#component-rows").strip().split("\n")
+        assert first.startswith("Gate 1: 2.") and second.startswith("Gate 2: 1.")
+        assert "rise\t−3" in rise and scatter.startswith("scatter")
+        for row, gate in zip(rows_of(browser, "result", tmp_path), result["gates"], strict=True):
+            assert float(row["gate_end_ns"]) == gate["end_ns"]
+            assert float(row["fraction1"]) == gate["lifetime"]["components"][0]["fraction"]
+        assert fits_a_phone(browser)
+
+
+def test_the_demos_own_decay_as_its_irf_gives_no_lifetime(browser, start_daemon):
+    daemon = start_daemon({"source.speed": 0.2}, arguments=["-c", ROOT / "config/demo.ini"])
+    with showing(browser, daemon):
+        browser.wait_text("#quality", "good")
+        browser.press("stop")
+        browser.wait_text("#state", "Stopped")
+        browser.press("capture-irf")
+        browser.wait_text("#details", "captured")
+        assert browser.text("#lifetime") == "—" and browser.text("#warnings li.failure")

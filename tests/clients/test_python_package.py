@@ -58,7 +58,8 @@ def test_a_wheel_runs_the_examples(checkout, start_daemon, tmp_path):
 
     example("live_plot.py", "--save", tmp_path / "decay.svg")
     mean_ns, error_ns = float(rows[1]["lifetime_ns"]), float(rows[1]["error_ns"])
-    assert f"{tcspcd.with_error(mean_ns, error_ns)} ns, good" in (tmp_path / "decay.svg").read_text()
+    title = f"{tcspcd.with_error(mean_ns, error_ns)} ns, good"
+    assert title in (tmp_path / "decay.svg").read_text()
 
     daemon.ok("set", key="sim.mu", value=0)
     empty = example("series.py", "--timeout-s", "0.2", "B1", "B2", status=1)

@@ -25,6 +25,9 @@
     MODULE(X, http)                                                                                \
     MODULE(X, main)                                                                                \
     MODULE(X, phasor)                                                                              \
+    MODULE(X, recovery)                                                                            \
+    MODULE(X, rows)                                                                                \
+    MODULE(X, terms)                                                                               \
     MODULE(X, ticks)                                                                               \
     MODULE(X, trend)                                                                               \
     MODULE(X, warnings)

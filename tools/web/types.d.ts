@@ -3,6 +3,7 @@ type Maybe = number | null;
 
 interface Notice {
   code: string;
+  severity: string;
   text: string;
 }
 interface Grid {
@@ -19,6 +20,7 @@ interface Component {
   tau_ns: number;
   tau_err_ns: Maybe;
   fraction: number;
+  fraction_err: Maybe;
   amplitude: Maybe;
   fixed: boolean;
 }
@@ -31,7 +33,28 @@ interface Lifetime {
   uncorrected_mean_ns: Maybe;
   chi2_reduced: Maybe;
   background_fraction: Maybe;
+  scatter_fraction: Maybe;
   components: Component[];
+}
+
+interface Gate {
+  start_ns: number;
+  end_ns: number;
+  photons: number;
+  lifetime: Lifetime | null;
+  quality: string;
+  warnings: Notice[];
+}
+
+interface Pileup {
+  model: string;
+  reason: string;
+  brightness: string;
+  dead_time_ns: Maybe;
+  guard_ns: Maybe;
+  used_fraction: Maybe;
+  afterpulse_probability: Maybe;
+  recovery: { age_ns: Maybe[]; efficiency: Maybe[]; efficiency_err: Maybe[] } | null;
 }
 
 interface Curves extends Grid {
@@ -56,7 +79,10 @@ interface Result {
   photons: number;
   duration_s: Maybe;
   mu: Maybe;
-  pileup: { model: string; dead_time_ns: Maybe; reason: string };
+  quality: string;
+  pileup: Pileup;
+  advice: { text: string } | null;
+  gates: Gate[] | null;
   irf: { model: string; fwhm_ns: Maybe };
   lifetime: Lifetime | null;
   curves: Curves | null;
@@ -115,6 +141,9 @@ type Span = [number, number];
 /** A value, or the lower edge, value and upper edge of a band. */
 type Cell = Maybe | number[];
 type Row = [number, ...Cell[]];
+type Mark = { x: number; text: string };
+/** A cell of a download. */
+type Entry = Maybe | string | boolean;
 type Ticker = (low: number, high: number, pixels: number) => { v: number; label: string }[];
 
 interface ChartSpec {
@@ -127,6 +156,8 @@ interface ChartSpec {
   yTicks?: Ticker;
   log?: boolean;
   band?: boolean;
+  /** As `band`, where that is a value's error. */
+  errors?: boolean;
   /** The chart below carries the x axis. */
   stacked?: boolean;
 }
@@ -138,4 +169,5 @@ declare class Dygraph {
   updateOptions(options: object): void;
   resize(): void;
   toDataXCoord(x_px: number): number;
+  toDomXCoord(x: number): number;
 }

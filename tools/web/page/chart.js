@@ -1,6 +1,6 @@
 // A dygraphs chart that zooms along x, by mouse or finger, and fits y to what is then in view.
 import { colour, create, element } from "./dom.js";
-import { UNKNOWN } from "./format.js";
+import { UNKNOWN, withError } from "./format.js";
 import { linearTicks } from "./ticks.js";
 
 const LEAST_DRAG_PX = 8;
@@ -28,8 +28,9 @@ export class Zoom {
   }
 }
 
-/** @param {Cell} cell */
-function cellText(cell) {
+/** @param {Cell} cell @param {ChartSpec} spec */
+function cellText(cell, { errors }) {
+  if (errors && Array.isArray(cell)) return withError(cell[1], cell[2] - cell[1]).join(" ");
   const value = Array.isArray(cell) ? cell[1] : cell;
   if (value === null) return UNKNOWN;
   return String(Math.abs(value) >= 1e4 ? Math.round(value) : +(+value.toPrecision(5)).toFixed(5));
@@ -45,7 +46,7 @@ function graphOptions(spec) {
   return {
     labels: ["x", ...Object.keys(spec.series)],
     series: spec.series,
-    customBars: Boolean(spec.band),
+    customBars: Boolean(spec.band || spec.errors),
     fillAlpha: 0.3,
     logscale: Boolean(spec.log),
     interactionModel: {},
@@ -69,6 +70,8 @@ export class Chart {
     this.rows = [];
     /** @type {Span | null} */
     this.fullSpan = null;
+    /** @type {Mark[]} */
+    this.marks = [];
     /** @type {Dygraph | null} */
     this.graph = null;
     /** @type {number | null} */
@@ -78,7 +81,9 @@ export class Chart {
     this.canvas = create("div", [], "graph");
     this.selection = create("div", [], "selection");
     this.cursor = create("div", [], "cursor");
-    this.plot = create("div", [this.canvas, this.selection, this.cursor], "plot empty");
+    this.markLayer = create("div", [], "marks");
+    const layers = [this.canvas, this.markLayer, this.selection, this.cursor];
+    this.plot = create("div", layers, "plot empty");
     this.plot.classList.toggle("stacked", Boolean(spec.stacked));
     this.plot.dataset.empty = spec.empty;
     element(figureId).append(this.plot);
@@ -86,8 +91,12 @@ export class Chart {
     this.listen();
   }
 
-  /** @param {Row[]} rows @param {Span | null} span what is shown without zoom */
-  show(rows, span) {
+  /**
+   * @param {Row[]} rows @param {Span | null} span what is shown without zoom
+   * @param {Mark[]} marks vertical lines
+   */
+  show(rows, span, marks = []) {
+    this.marks = marks;
     this.rows = rows;
     this.fullSpan = span;
     this.draw();
@@ -107,12 +116,28 @@ export class Chart {
       if (this.graph) this.graph.updateOptions({ file: rows, ...view });
       else this.graph = new Dygraph(this.canvas, rows, { ...graphOptions(this.spec), ...view });
     }
+    this.showMarks();
     this.showCursor();
+  }
+
+  showMarks() {
+    const { graph, fullSpan } = this;
+    this.markLayer.textContent = "";
+    if (!graph || !fullSpan) return;
+    const [from, to] = this.zoom.span || fullSpan;
+    for (const { x, text } of this.marks.filter((mark) => mark.x >= from && mark.x <= to)) {
+      const line = create("span", [text]);
+      line.style.left = `${graph.toDomXCoord(x)}px`;
+      this.markLayer.append(line);
+    }
   }
 
   listen() {
     const { plot } = this;
-    new ResizeObserver(() => this.graph && this.graph.resize()).observe(plot);
+    new ResizeObserver(() => {
+      if (this.graph) this.graph.resize();
+      this.showMarks();
+    }).observe(plot);
     plot.ondblclick = () => this.zoom.set(null);
     plot.onpointerdown = (event) => {
       if (event.button !== 0) return;
@@ -157,7 +182,9 @@ export class Chart {
     const [x, ...cells] = this.rows.reduce((a, b) =>
       Math.abs(b[0] - at) < Math.abs(a[0] - at) ? b : a
     );
-    const values = Object.keys(this.spec.series).map((name, k) => `${name} ${cellText(cells[k])}`);
+    const values = Object.keys(this.spec.series).map(
+      (name, k) => `${name} ${cellText(cells[k], this.spec)}`
+    );
     this.cursor.textContent = [this.spec.xText(x), ...values].join(" · ");
   }
 }

@@ -1,8 +1,9 @@
 // The decay with its residuals, and the lifetime density.
 import { Chart, Zoom } from "./chart.js";
-import { downloadCsv } from "./csv.js";
-import { colour, field, setText } from "./dom.js";
+import { offerCsv, subjectOf } from "./csv.js";
+import { colour, setText } from "./dom.js";
 import { quantity } from "./format.js";
+import { extremes, table } from "./rows.js";
 import { logTicks, roundUp } from "./ticks.js";
 
 const LEAST_RESIDUAL_RANGE = 4;
@@ -14,12 +15,6 @@ const xText = (time_ns) => quantity(time_ns, "ns", 4);
 /** @param {Row[]} rows @param {number} column */
 const numbers = (rows, column) =>
   rows.flatMap((row) => row[column]).flatMap((v) => (v === null ? [] : v));
-
-/** @param {number[]} values @returns {Span} */
-const extremes = (values) => [
-  values.reduce((a, b) => Math.min(a, b), Infinity),
-  values.reduce((a, b) => Math.max(a, b), -Infinity),
-];
 
 /**
  * The counts set the range, but for a few nearly empty bins.
@@ -78,26 +73,10 @@ const density = new Chart("density", new Zoom("density-unzoom"), {
   empty: "No density",
 });
 
-/**
- * Rows of the time and each array's value.
- * @param {Grid} grid @param {(Maybe[] | null)[]} arrays @returns {[number, ...Maybe[]][]}
- */
-function table({ t0_ns, dt_ns }, arrays) {
-  return (arrays[0] || []).map((_, k) => [
-    Number((t0_ns + k * dt_ns).toPrecision(10)),
-    ...arrays.map((array) => array && array[k]),
-  ]);
-}
-
-/**
- * @param {string} name @param {Result | null} result
- * @param {string[]} columns @param {Maybe[][]} rows
- */
-function offerCsv(name, result, columns, rows) {
-  const button = field(`${name}-csv`);
-  button.disabled = !rows.length;
-  button.onclick =
-    result && (() => downloadCsv(`${name}_run${result.run}_ch${result.channel}`, columns, rows));
+/** @param {Result | null} result @returns {Mark[]} */
+function gateMarks(result) {
+  const gates = (result && result.gates) || [];
+  return gates.map(({ start_ns }, k) => ({ x: start_ns, text: `gate ${k + 1}` }));
 }
 
 /** @param {Result | null} result */
@@ -113,14 +92,16 @@ export function showDecay(result) {
   // A Gaussian's wings would run hundreds of decades off the canvas.
   decay.show(
     rows.map(([t, counts, fit, , irf]) => [t, irf && Math.max(irf, 1e-6), counts, fit]),
-    span
+    span,
+    gateMarks(result)
   );
   residuals.show(
     rows.map(([t, , , residual]) => [t, residual]),
     span
   );
   setText("decay-y", curves ? `Counts per ${binWidth(curves.dt_ns)}` : "Counts");
-  offerCsv("decay", result, ["time_ns", "counts", "fit", "residual", "irf"], rows);
+  const columns = ["time_ns", "counts", "fit", "residual", "irf"];
+  offerCsv("decay", subjectOf(result), curves && (() => [columns, ...rows]));
 }
 
 /** @param {number} dt_ns */
@@ -157,5 +138,6 @@ export function showDensity(result) {
     estimate ? densitySpan(estimate) : null
   );
   setText("density-key", estimate ? estimate.method + (estimate.lower ? ", 95 % band" : "") : "");
-  offerCsv("density", result, ["time_ns", "density_per_ns", "lower_per_ns", "upper_per_ns"], rows);
+  const columns = ["time_ns", "density_per_ns", "lower_per_ns", "upper_per_ns"];
+  offerCsv("density", subjectOf(result), estimate && (() => [columns, ...rows]));
 }

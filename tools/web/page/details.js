@@ -1,5 +1,5 @@
-// The small print: the fit's components and the figures of the run.
-import { create, element, setChildren } from "./dom.js";
+// The small print: the figures of the fit, the detector and the run.
+import { create, setChildren } from "./dom.js";
 import {
   UNKNOWN,
   duration,
@@ -33,6 +33,19 @@ function fitFacts(lifetime) {
   ];
 }
 
+/** @param {Pileup} pileup */
+function detectorFacts(pileup) {
+  const { model, guard_ns, used_fraction, afterpulse_probability: afterpulses } = pileup;
+  const weighted = pileup.brightness === "weighted" ? ", weighted" : "";
+  const guard = `${quantity(guard_ns, "ns")}, ${percent(used_fraction, 0)} used`;
+  return [
+    fact("Dead time", quantity(pileup.dead_time_ns, "ns")),
+    ...(guard_ns ? [fact("Guard time", guard, { hint: "Sooner photons are left out" })] : []),
+    ...(afterpulses ? [fact("Afterpulses", percent(afterpulses, 2))] : []),
+    fact("Pile-up model", (PILEUP_MODELS[model] || model) + weighted, { hint: pileup.reason }),
+  ];
+}
+
 /** @param {Result} result @param {Status} status */
 function resultFacts({ lifetime, mu, pileup, irf, channel }, status) {
   const captured = status.channels.some(
@@ -48,8 +61,7 @@ function resultFacts({ lifetime, mu, pileup, irf, channel }, status) {
         : irf.model.replace("gaussian", "Gaussian")) + width
     ),
     fact("μ, photons per pulse", significant(mu), { hint: "The mean before pile-up" }),
-    fact("Dead time", quantity(pileup.dead_time_ns, "ns")),
-    fact("Pile-up model", PILEUP_MODELS[pileup.model] || pileup.model, { hint: pileup.reason }),
+    ...detectorFacts(pileup),
   ];
 }
 
@@ -74,20 +86,8 @@ function runFacts(status) {
   ];
 }
 
-/** @param {Component} component */
-function componentRow({ tau_ns, tau_err_ns, fraction, amplitude, fixed }) {
-  const tau = fixed ? `${significant(tau_ns, 4)} fixed` : withError(tau_ns, tau_err_ns).join(" ");
-  return create(
-    "tr",
-    [tau, percent(fraction), percent(amplitude)].map((text) => create("td", [text]))
-  );
-}
-
 /** @param {View} view */
 export function showDetails({ status, result }) {
-  const components = result && result.lifetime ? result.lifetime.components : [];
-  element("components").hidden = components.length < 2 && !components.some(({ fixed }) => fixed);
-  setChildren("component-rows", components.map(componentRow));
   setChildren(
     "details",
     status ? [...(result ? resultFacts(result, status) : []), ...runFacts(status)] : []

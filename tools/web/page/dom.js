@@ -38,6 +38,12 @@ export function create(tag, children, className) {
   return node;
 }
 
+/** @param {(string | Node)[]} cells @param {string} [className] */
+export function row(cells, className) {
+  const children = cells.map((cell) => create("td", [cell]));
+  return create("tr", children, className);
+}
+
 /**
  * Replaces only the children that differ.
  * @param {string} id @param {Element[]} children

@@ -18,7 +18,7 @@ export function quantity(value, unit, digits) {
 
 /** @param {Maybe} fraction @param {number} decimals */
 export function percent(fraction, decimals = 1) {
-  return fraction === null ? UNKNOWN : `${(100 * fraction).toFixed(decimals)} %`;
+  return fraction === null ? UNKNOWN : `${(100 * fraction).toFixed(decimals)} %`.replace("-", "−");
 }
 
 /**

@@ -1,7 +1,6 @@
 // What can be read from across the room: the state, the lifetime and the count rate.
 import { element, setText, showText } from "./dom.js";
 import { UNKNOWN, duration, percent, prefixed, scaled, significant, withError } from "./format.js";
-import { isDoubtful } from "./warnings.js";
 
 const STALE_S = 3;
 
@@ -55,15 +54,27 @@ function showState(view) {
   }
 }
 
+/**
+ * With several lasers, the headline is that of the gate with the most photons.
+ * @param {Result} result
+ */
+function leadingGate({ gates, photons }) {
+  if (!gates) return { photons, words: "" };
+  const counts = gates.map((gate) => gate.photons);
+  const most = Math.max(...counts);
+  return { photons: most, words: ` in gate ${counts.indexOf(most) + 1} of ${gates.length}` };
+}
+
 /** @param {View} view */
 function lifetimeNote(view) {
   const { status, result } = view;
   if (!result) return status ? "No result yet" : "";
   const time = result.duration_s ? ` in ${duration(result.duration_s)}` : "";
-  const basis = `${prefixed(result.photons)} photons${time}`;
+  const basis = `${prefixed(leadingGate(result).photons)} photons${time}`;
   const age = lag_s(view) ? `Not live: ${duration(lag_s(view))} old. ` : "";
   if (!result.lifetime) return `${age}No lifetime in ${basis}: see the warnings`;
-  return `${age}From ${basis}${isDoubtful(result) ? ". In doubt: see the warnings" : ""}`;
+  const doubt = result.quality === "doubtful" ? ". In doubt: see the warnings" : "";
+  return `${age}From ${basis}${doubt}`;
 }
 
 /** @param {View} view */
@@ -76,13 +87,17 @@ function showLifetime(view) {
     : [UNKNOWN, ""];
   const name =
     lifetime && lifetime.components.length > 1 ? "Mean lifetime (intensity-weighted)" : "Lifetime";
-  setText("lifetime-title", name + (lifetime && corrected ? ", corrected for pile-up" : ""));
+  const correction = lifetime && corrected ? ", corrected for pile-up" : "";
+  setText("lifetime-title", name + (result ? leadingGate(result).words : "") + correction);
+  const quality = result && lifetime ? result.quality : "";
+  showText("quality", quality);
   setText("lifetime", value);
   setText("lifetime-error", lifetime ? `${error} ns` : "");
   setText("lifetime-note", lifetimeNote(view));
-  element("lifetime-card").classList.toggle("doubtful", Boolean(lifetime) && isDoubtful(result));
+  element("lifetime-card").classList.toggle("doubtful", quality === "doubtful");
   const instrument = view.status ? view.status.instrument : "Disconnected";
-  document.title = lifetime ? `${value} ns · ${instrument}` : instrument;
+  const doubt = quality === "doubtful" ? " (doubtful)" : "";
+  document.title = lifetime ? `${value} ns${doubt} · ${instrument}` : instrument;
 
   if (lifetime && corrected && lifetime.uncorrected_mean_ns !== null) {
     const bias = lifetime.uncorrected_mean_ns / lifetime.mean_ns - 1;

@@ -7,12 +7,15 @@ import { field } from "./dom.js";
 import { showHeadline } from "./headline.js";
 import { fetchJson } from "./http.js";
 import { showPhasor } from "./phasor.js";
+import { showAdvice, showRecovery } from "./recovery.js";
+import { showTerms } from "./terms.js";
 import { showTrend } from "./trend.js";
 import { showWarnings } from "./warnings.js";
 
 const POLL_MS = 100;
 const RETRY_MS = 1000;
 const TIMEOUT_MS = 3000;
+const OF_RESULT = [showDecay, showDensity, showPhasor, showRecovery, showAdvice, showTerms];
 
 /** @type {View} */
 let view = {
@@ -74,7 +77,7 @@ function show(next, first) {
   showWarnings(next);
   showDetails(next);
   showTrend(next);
-  if (newResult) [showDecay, showDensity, showPhasor].forEach((draw) => draw(next.result));
+  if (newResult) OF_RESULT.forEach((draw) => draw(next.result));
 }
 
 async function poll(first = false) {

@@ -65,3 +65,14 @@ export function clockTicks(low, high, pixels) {
   const least_s = ((high - low) * 85) / pixels;
   return multiples(low, high, CLOCK_STEPS_S.find((step) => step >= least_s) || 600, timeOfDay);
 }
+
+/**
+ * For an axis that holds decimal logarithms.
+ * @type {Ticker}
+ */
+export function exponentTicks(low, high, pixels) {
+  return logTicks(10 ** low, 10 ** high, pixels / 2).map((tick) => ({
+    ...tick,
+    v: Math.log10(tick.v),
+  }));
+}

@@ -1,8 +1,9 @@
 // Lifetime and count rate against the time of day, for as long as the page has watched them.
 import { Chart, Zoom } from "./chart.js";
-import { downloadCsv } from "./csv.js";
-import { colour, field } from "./dom.js";
+import { offerCsv } from "./csv.js";
+import { colour } from "./dom.js";
 import { timeOfDay } from "./format.js";
+import { band, lifetimeRange } from "./rows.js";
 import { clockTicks, linearTicks } from "./ticks.js";
 
 const KEPT_S = 600;
@@ -32,24 +33,12 @@ class History {
   }
 }
 
-/**
- * The first, wide errors of a run are left to run off the chart.
- * @param {Row[]} rows @returns {Span}
- */
-function lifetimeRange(rows) {
-  const cells = rows.flatMap(([, cell]) => (Array.isArray(cell) ? [cell] : []));
-  const errors = cells.map(([low, mean]) => mean - low).sort((a, b) => a - b);
-  const means = cells.map(([, mean]) => mean);
-  const margin = Math.max(2 * errors[errors.length >> 1], 1e-5 * means[0]);
-  return [Math.max(Math.min(...means) - margin, 0), Math.max(...means) + margin];
-}
-
 const zoom = new Zoom("trend-unzoom");
 const common = { xTicks: clockTicks, yTicks: linearTicks(22), xText: timeOfDay };
 const lifetimeChart = new Chart("lifetime-trend", zoom, {
   ...common,
   series: { lifetime: { color: colour("lifetime"), strokeWidth: 1.6, pointSize: 3 } },
-  band: true,
+  errors: true,
   stacked: true,
   range: lifetimeRange,
   empty: "No lifetime seen",
@@ -63,6 +52,8 @@ const rateChart = new Chart("rate-trend", zoom, {
 
 /** @type {Map<number | null, {lifetime: History, rate: History}>} */
 const histories = new Map();
+/** @type {WeakMap<number[], string>} */
+const qualities = new WeakMap();
 let run = "";
 let shown = "";
 
@@ -86,30 +77,29 @@ function remember({ status, result, channel }) {
   }
   if (result) {
     const { lifetime } = result;
-    const cell =
-      lifetime && [-1, 0, 1].map((sign) => lifetime.mean_ns + sign * Number(lifetime.mean_err_ns));
+    const cell = lifetime && band(lifetime.mean_ns, lifetime.mean_err_ns);
+    if (Array.isArray(cell)) qualities.set(cell, result.quality);
     historyOf(result.channel).lifetime.add(result.time, cell, result.final ? 0 : LEAST_STEP_S);
   }
 }
 
-/** @param {number | null} channel */
-function download(channel) {
+/** @param {number | null} channel @returns {Entry[][]} */
+function trendTable(channel) {
   const { lifetime, rate } = historyOf(channel);
   const rows = [
-    ...lifetime.rows.flatMap(([time_s, cell]) =>
-      Array.isArray(cell)
-        ? [[time_s, cell[1], Number((cell[2] - cell[1]).toPrecision(6)) || null, null]]
-        : []
-    ),
+    ...lifetime.rows.flatMap(([time_s, cell]) => {
+      if (!Array.isArray(cell)) return [];
+      const error_ns = Number((cell[2] - cell[1]).toPrecision(6)) || null;
+      return [[time_s, cell[1], error_ns, null, qualities.get(cell) || null]];
+    }),
     ...rate.rows.flatMap(([time_s, cell]) =>
-      cell === null ? [] : [[time_s, null, null, Number(cell)]]
+      cell === null ? [] : [[time_s, null, null, Number(cell), null]]
     ),
   ];
-  downloadCsv(
-    `trend_ch${channel}`,
-    ["unix_time_s", "lifetime_ns", "lifetime_err_ns", "rate_hz"],
-    rows.sort((a, b) => Number(a[0]) - Number(b[0]))
-  );
+  return [
+    ["unix_time_s", "lifetime_ns", "lifetime_err_ns", "rate_hz", "quality"],
+    ...rows.sort((a, b) => Number(a[0]) - Number(b[0])),
+  ];
 }
 
 /** @param {View} view */
@@ -128,6 +118,5 @@ export function showTrend(view) {
     : null;
   lifetimeChart.show(lifetime.rows, span);
   rateChart.show(rate.rows, span);
-  field("trend-csv").disabled = !times_s.length;
-  field("trend-csv").onclick = () => download(view.channel);
+  offerCsv("trend", `ch${view.channel}`, span && (() => trendTable(view.channel)));
 }

@@ -1,38 +1,30 @@
 // The daemon's warnings, the gravest first.
 import { create, setChildren, setText } from "./dom.js";
 
-/** These say that there is no lifetime, or that it may be off by far more than its error. */
-const GRAVE = new Set([
-  "no-sync",
-  "no-decay",
-  "too-few-photons",
-  "fit-failed",
-  "irf-unusable",
-  "bad-range",
-  "poor-fit",
-  "lifetime-long",
-  "lifetime-unresolved",
-  "detector-saturated",
-  "period-mismatch",
-  "pileup-mismatch",
-  "irf-wide",
-  "component-missing",
-]);
+const SEVERITIES = ["failure", "doubt", "note"];
 
-/** @param {Result | null} result */
-export function isDoubtful(result) {
-  return Boolean(result && result.warnings.some(({ code }) => GRAVE.has(code)));
+/**
+ * Those of the gates say which gate they are about.
+ * @param {Result} result
+ */
+function warningsOf({ warnings, gates }) {
+  const known = new Set(warnings.map(({ text }) => text));
+  const ofGates = (gates || []).flatMap((gate, k) =>
+    gate.warnings
+      .filter(({ text }) => !known.has(text))
+      .map((warning) => ({ ...warning, text: `Gate ${k + 1}: ${warning.text}` }))
+  );
+  return [...warnings, ...ofGates];
 }
 
 /** @param {View} view */
 export function showWarnings({ status, result }) {
-  const ofResult = result ? result.warnings : [];
-  const grave = ofResult.filter(({ code }) => GRAVE.has(code));
-  const all = [...grave, ...(status ? status.warnings : []), ...ofResult];
-  const texts = [...new Set(all.map(({ text }) => text))];
-  setText("warnings-title", texts.length > 1 ? `${texts.length} warnings` : "Warnings");
+  const all = [...(status ? status.warnings : []), ...(result ? warningsOf(result) : [])]
+    .sort((a, b) => SEVERITIES.indexOf(a.severity) - SEVERITIES.indexOf(b.severity))
+    .filter(({ text }, k, sorted) => sorted.findIndex((other) => other.text === text) === k);
+  setText("warnings-title", all.length > 1 ? `${all.length} warnings` : "Warnings");
   setChildren(
     "warnings",
-    texts.map((text) => create("li", [text]))
+    all.map(({ severity, text }) => create("li", [create("b", [severity]), " ", text], severity))
   );
 }
