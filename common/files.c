@@ -30,6 +30,17 @@ bool rename_without_replacing(const char *from, const char *to)
     return (errno == EINVAL || errno == ENOSYS) && link(from, to) == 0 && unlink(from) == 0;
 }
 
+bool rename_aside(const char *path, char *aside, size_t aside_size)
+{
+    for (unsigned number = 1;; number++) {
+        snprintf(aside, aside_size, "%s.aside-%u", path, number);
+        if (rename_without_replacing(path, aside))
+            return true;
+        if (errno != EEXIST)
+            return false;
+    }
+}
+
 void sync_directory(const char *path)
 {
     int fd = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);

@@ -53,6 +53,7 @@ static void publish_news(struct service *service, bool status_due)
     struct station *station = service->parts.station;
     struct run *run = station_lock(station);
     run_poll(run);
+    archive_warn(service->parts.archive, journal_warnings(run_journal(run), OF_DAEMON));
     uint64_t changes = journal_changes(run_journal(run)), run_number = run_facts(run)->number;
     json_t *status = status_due || changes != service->told_changes
                          ? status_to_json(service->parts.meter, run)
@@ -133,10 +134,22 @@ static bool await_source(struct service *service)
     return usable;
 }
 
+static void deliver(void *parts, const struct result_origin *origin,
+                    const struct snapshot *snapshot, const struct result *result)
+{
+    publisher_send_result(((struct commands *)parts)->publisher, origin, snapshot, result);
+}
+
+static void conclude(void *context, const struct finished_run *finished)
+{
+    const struct commands *parts = context;
+    archive_finished(parts->archive, parts->publisher, finished);
+}
+
 static void run_threads(struct service *service, const struct settings *settings)
 {
     struct station *station = service->source.station = service->parts.station;
-    struct estimator_job job = {station, publisher_send_result, service->parts.publisher};
+    struct estimator_job job = {station, deliver, conclude, &service->parts};
     station_start_thread(station, STAGE_SOURCE, source_thread, &service->source);
     station_start_thread(station, STAGE_INGEST, ingest_thread, station);
     station_start_thread(station, STAGE_ESTIMATOR, estimator_thread, &job);
@@ -170,7 +183,11 @@ static bool finish(struct service *service)
     station_unlock(station);
     if (!service->source.fatal.code[0])
         publish_events(service);
-    return commands_close(&service->parts) && closed;
+    closed &= commands_close(&service->parts);
+    if (archive_close(service->parts.archive))
+        return closed;
+    log_line(LOG_ERR, "The archive could not be closed.");
+    return false;
 }
 
 /* Before any thread starts, so that all inherit the mask. */
@@ -194,6 +211,8 @@ static bool operate(struct service *service, const struct settings *settings, st
         log_line(LOG_WARNING, "Anyone who can reach this machine can control the instrument.");
     parts->publisher = publisher_create(parts->sockets, settings->instrument);
     parts->meter = status_meter_create(station_feeder(parts->station));
+    parts->archive = archive_open(settings, station_wake_fd(parts->station));
+    keeper_resume(parts->keeper, archive_last_run(parts->archive));
     run_threads(service, settings);
     if (!finish(service))
         _exit(EXIT_FAILED);

@@ -44,6 +44,7 @@ struct stream_info {
     double sync_blind_ns;    /* T2: how long a sync record blinds the photon inputs */
     int64_t quiet_end_ticks; /* time that was observed after the last record */
     uint64_t total_records;  /* 0: unknown or endless */
+    const char *notes;       /* of a recording, until the source is closed; NULL for none */
 
     /* ...or, when `records` is NULL, CHANNELS_MAX curves that live until the source is closed. */
     const struct curve *curves;

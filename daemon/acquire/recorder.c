@@ -18,6 +18,8 @@ struct chunk {
     bool after_gap;
     uint64_t lost_records;
     size_t count;
+    char *(*consume)(void *notes);
+    void *notes; /* NULL, or all that this chunk brings */
     uint32_t words[];
 };
 
@@ -31,6 +33,8 @@ struct recorder {
     struct stream_info info;
     uint64_t closed_bytes;
     bool has_written;
+    char *notes;
+    size_t notes_bytes;
 
     pthread_mutex_t lock; /* for the rest; never held while writing */
     pthread_cond_t changed;
@@ -76,6 +80,8 @@ static bool next_file(struct recorder *recorder, struct notice *error)
 static size_t words_that_fit(const struct recorder *recorder, size_t count)
 {
     uint64_t size = ptu_writer_size_bytes(recorder->file.writer);
+    /* Long notes are not counted, so that a part has room for records. */
+    size -= recorder->notes_bytes > recorder->plan.split_bytes / 2 ? recorder->notes_bytes : 0;
     if (recorder->plan.split_bytes == 0 ||
         size + count * sizeof(uint32_t) <= recorder->plan.split_bytes)
         return count;
@@ -84,20 +90,34 @@ static size_t words_that_fit(const struct recorder *recorder, size_t count)
                : 0;
 }
 
+/* A file that was made ahead of its run is made again, with the header that is now wanted. */
+static bool renew_header(struct recorder *recorder, struct notice *error)
+{
+    return recorder->has_written
+               ? next_file(recorder, error)
+               : recording_file_open(&recorder->file, &recorder->info, PART_AGAIN, error);
+}
+
+static bool write_notes(struct recorder *recorder, struct chunk *chunk, struct notice *error)
+{
+    free(recorder->notes);
+    recorder->info.notes = recorder->notes = chunk->consume(chunk->notes);
+    recorder->notes_bytes = strlen(recorder->notes);
+    chunk->notes = NULL;
+    return ptu_writer_has_room_for_notes(recorder->file.writer, recorder->notes)
+               ? ptu_writer_set_notes(recorder->file.writer, recorder->notes, error)
+               : renew_header(recorder, error);
+}
+
 static bool write_chunk(struct recorder *recorder, const struct chunk *chunk, struct notice *error)
 {
     bool other_stream = chunk->new_stream && !streams_agree(chunk->new_stream, &recorder->info);
     if (other_stream)
         recorder->info = *chunk->new_stream;
-    /* A file that was made ahead of its run gets the header of the stream that came. */
-    if (other_stream && !recorder->has_written) {
-        if (!recording_file_open(&recorder->file, &recorder->info, PART_AGAIN, error))
+    recorder->info.notes = recorder->notes;
+    if (other_stream || (chunk->after_gap && !ptu_writer_has_room_for_gap(recorder->file.writer)))
+        if (!renew_header(recorder, error))
             return false;
-    } else if (other_stream ||
-               (chunk->after_gap && !ptu_writer_has_room_for_gap(recorder->file.writer))) {
-        if (!next_file(recorder, error))
-            return false;
-    }
     recorder->has_written = true;
     if (chunk->after_gap && !ptu_writer_mark_gap(recorder->file.writer, chunk->lost_records, error))
         return false;
@@ -114,6 +134,8 @@ static bool write_chunk(struct recorder *recorder, const struct chunk *chunk, st
 
 static void free_chunk(struct chunk *chunk)
 {
+    if (chunk->notes)
+        free(chunk->consume(chunk->notes));
     free(chunk->new_stream);
     free(chunk);
 }
@@ -145,7 +167,8 @@ static bool write_until_finished(struct recorder *recorder, struct notice *error
     for (bool finished = false; written && !finished;) {
         struct chunk *chunk = take_chunk(recorder, flush_s, &finished);
         if (chunk) {
-            written = write_chunk(recorder, chunk, error);
+            written = (chunk->notes ? write_notes(recorder, chunk, error)
+                                    : write_chunk(recorder, chunk, error));
             unflushed = true;
             free_chunk(chunk);
         }
@@ -164,11 +187,12 @@ static bool write_until_finished(struct recorder *recorder, struct notice *error
 static bool open_first_file(struct recorder *recorder, struct notice *error)
 {
     if (!recording_file_init(&recorder->file, recorder->dir, recorder->progress.name, error) ||
-        !recording_file_open(&recorder->file, &recorder->info,
-                             recorder->plan.must_be_new ? PART_FIRST : PART_NEXT_FREE, error))
+        !recording_file_open(&recorder->file, &recorder->info, recorder->plan.first_part, error))
         return false;
     pthread_mutex_lock(&recorder->lock);
     note_progress(recorder);
+    memcpy(recorder->progress.first_path, recorder->file.path, sizeof recorder->file.path);
+    memcpy(recorder->progress.name, recorder->file.name, NAME_SIZE);
     pthread_mutex_unlock(&recorder->lock);
     eventfd_write(recorder->plan.wake_fd, 1);
     return true;
@@ -202,6 +226,7 @@ struct recorder *recorder_create(const struct recorder_plan *plan, const struct 
     snprintf(recorder->dir, sizeof recorder->dir, "%s", plan->dir);
     snprintf(recorder->progress.name, NAME_SIZE, "%s", plan->name);
     recorder->info = *info;
+    recorder->info.notes = NULL;
     recorder->last = &recorder->first;
     recorder->broken = true;
     recorder->holders = 2;
@@ -226,6 +251,7 @@ void recorder_release(struct recorder *recorder)
         free_chunk(recorder->first);
     }
     free(recorder->next_stream);
+    free(recorder->notes);
     pthread_cond_destroy(&recorder->changed);
     pthread_mutex_destroy(&recorder->lock);
     free(recorder);
@@ -237,6 +263,22 @@ void recorder_break(struct recorder *recorder, const struct stream_info *info, b
     free(recorder->next_stream);
     recorder->next_stream = duplicate(info, 1, sizeof *info);
     recorder->broken = recorder->progress.has_records || !from_zero;
+    pthread_mutex_unlock(&recorder->lock);
+}
+
+/* With the lock. */
+static void queue_chunk(struct recorder *recorder, struct chunk *chunk)
+{
+    *recorder->last = chunk;
+    recorder->last = &chunk->next;
+    recorder->queued_bytes += chunk_bytes(chunk->count);
+}
+
+void recorder_note(struct recorder *recorder, char *(*consume)(void *notes), void *notes)
+{
+    struct chunk chunk = {.consume = consume, .notes = notes};
+    pthread_mutex_lock(&recorder->lock);
+    queue_chunk(recorder, duplicate(&chunk, 1, sizeof chunk));
     pthread_mutex_unlock(&recorder->lock);
 }
 
@@ -259,15 +301,18 @@ bool recorder_add(struct recorder *recorder, const struct block *block)
     bool room = has_room(recorder);
     if (room && !recorder->finishing) {
         struct chunk *chunk = allocate(1, chunk_bytes(block->count));
-        *chunk = (struct chunk){NULL, recorder->next_stream, block->after_gap || recorder->broken,
-                                block->lost_records, block->count};
+        *chunk = (struct chunk){NULL,
+                                recorder->next_stream,
+                                block->after_gap || recorder->broken,
+                                block->lost_records,
+                                block->count,
+                                NULL,
+                                NULL};
         memcpy(chunk->words, block->words, block->count * sizeof *block->words);
         recorder->next_stream = NULL;
         recorder->broken = false;
         recorder->progress.has_records = true;
-        *recorder->last = chunk;
-        recorder->last = &chunk->next;
-        recorder->queued_bytes += chunk_bytes(block->count);
+        queue_chunk(recorder, chunk);
     }
     pthread_cond_signal(&recorder->changed);
     pthread_mutex_unlock(&recorder->lock);

@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <strings.h>
 #include <unistd.h>
 
 #include "common/files.h"
@@ -22,10 +23,28 @@ bool recording_name_check(const char *name, struct notice *error)
                 NAME_SIZE - 1);
 }
 
+static size_t without_ending(const char *name)
+{
+    size_t length = strlen(name);
+    while (length > 4 && strncasecmp(name + length - 4, ".ptu", 4) == 0)
+        length -= 4;
+    return length;
+}
+
+void recording_name_from(const char *text, char name[NAME_SIZE])
+{
+    /* Short enough to be numbered. A shell takes a leading dash for an option. */
+    text += strspn(text, ". -");
+    snprintf(name, NAME_SIZE - 16, "%s", text);
+    utf8_make_printable(name);
+    for (char *at = name; (at = strpbrk(at, "/\\:*?\"<>|"));)
+        *at = '_';
+}
+
 bool recording_file_init(struct recording_file *file, const char *dir, const char *name,
                          struct notice *error)
 {
-    snprintf(file->name, sizeof file->name, "%s", name);
+    snprintf(file->name, sizeof file->name, "%.*s", (int)without_ending(name), name);
     /* In full, as clients do not know the daemon's working directory. */
     return (make_directories(dir) && realpath(dir, file->dir)) ||
            fail(error, "record-failed", "cannot use record.dir %s: %s", dir, strerror(errno));
@@ -41,8 +60,13 @@ bool recording_file_close(struct recording_file *file, struct notice *error)
 static bool take_name(struct recording_file *file, const char *draft, enum part_choice choice,
                       struct notice *error)
 {
-    for (;;) {
-        if ((file->part += choice != PART_AGAIN) == 1)
+    size_t length = strlen(file->name);
+    for (unsigned copy = 1;; copy++) {
+        if (choice == PART_UNIQUE && copy > 1)
+            snprintf(file->name + length, sizeof file->name - length, "-%u", copy);
+        else
+            file->part += choice != PART_AGAIN;
+        if (file->part == 1)
             snprintf(file->path, sizeof file->path, "%s/%s.ptu", file->dir, file->name);
         else
             snprintf(file->path, sizeof file->path, "%s/%s.%03u.ptu", file->dir, file->name,

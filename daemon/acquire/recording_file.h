@@ -14,12 +14,15 @@ struct recording_file {
 /* Refuses all but a plain file name. */
 bool recording_name_check(const char *name, struct notice *error);
 
+/* Makes any text a name that every file system takes; "" if nothing is left of it. */
+void recording_name_from(const char *text, char name[NAME_SIZE]);
 /* For a zeroed `file`. Creates the directory. */
 bool recording_file_init(struct recording_file *file, const char *dir, const char *name,
                          struct notice *error);
 
 enum part_choice {
     PART_FIRST,     /* which must not exist */
+    PART_UNIQUE,    /* a first one, of NAME, NAME-2 or whichever is free */
     PART_NEXT_FREE, /* passing over those that do */
     PART_AGAIN,     /* in place of the present one */
 };

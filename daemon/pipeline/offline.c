@@ -45,30 +45,33 @@ const struct reading *offline_read(const struct settings *settings, const struct
     return reading;
 }
 
-static bool read_source(const struct settings *settings, struct progress_hook progress,
-                        struct offline *offline, struct notice *error)
+static bool read_source(struct progress_hook progress, struct offline *offline,
+                        struct notice *error)
 {
+    const struct settings *settings = &offline->notes.settings;
     struct source_config config = settings->source;
     config.speed = NAN;
     const struct driver *driver = driver_by_name(config.driver);
     struct driver_report report = {0};
     struct stream_info info = {0};
     void *source = driver->open(&config, &info, &report);
-    if (source) {
+    if (source && (!info.notes || notes_take(&offline->notes, info.notes, offline->recorded,
+                                             sizeof offline->recorded, &report.error)))
         offline->reading = offline_read(settings, driver, source, &info, progress, &report);
+    if (source)
         driver->close(source);
-    }
     memcpy(offline->format, info.format, sizeof offline->format);
     notices_merge(&offline->warnings, &report.warnings);
     *error = report.error;
     return offline->reading;
 }
 
-static bool analyse(const struct settings *settings, struct progress_hook progress,
-                    struct irf_set *irfs, struct offline *offline, struct notice *error)
+static bool analyse(struct progress_hook progress, struct offline *offline, struct notice *error)
 {
+    const struct settings *settings = &offline->notes.settings;
+    struct irf_set *irfs = &offline->notes.irfs;
     if (!irf_file_load(irfs, settings, false, &offline->warnings, error) ||
-        !read_source(settings, progress, offline, error))
+        !read_source(progress, offline, error))
         return false;
     const struct reading *reading = offline->reading;
     if (reading->totals.photons == 0)
@@ -86,7 +89,6 @@ struct offline *offline_run(const struct settings *settings, struct progress_hoo
                             struct notice *error)
 {
     struct offline *volatile offline = NULL;
-    struct irf_set *volatile irfs = NULL;
     volatile bool done = false;
     ON_OUT_OF_MEMORY
     {
@@ -95,12 +97,9 @@ struct offline *offline_run(const struct settings *settings, struct progress_hoo
     else
     {
         offline = allocate(1, sizeof *offline);
-        irfs = allocate(1, sizeof *irfs);
-        done = analyse(settings, progress, irfs, offline, error);
+        offline->notes.settings = *settings;
+        done = analyse(progress, offline, error);
     }
-    if (irfs)
-        irf_set_free(irfs);
-    free(irfs);
     if (!done)
         offline_free(offline);
     return done ? offline : NULL;
@@ -110,6 +109,7 @@ void offline_free(struct offline *offline)
 {
     if (!offline)
         return;
+    irf_set_free(&offline->notes.irfs);
     reading_free(offline->reading);
     analysis_destroy(offline->analysis);
     free(offline);

@@ -1,6 +1,7 @@
 /* The pipeline on a source that ends, at full speed and in the calling thread. */
 #pragma once
 
+#include "daemon/pipeline/notes.h"
 #include "daemon/pipeline/pipeline.h"
 #include "drivers/driver.h"
 
@@ -12,6 +13,8 @@ struct progress_hook {
 
 struct offline {
     char format[sizeof((struct stream_info *)0)->format];
+    struct notes notes; /* what was in force, with what a recording carries */
+    char recorded[512]; /* what of that differs from the given settings, in words */
     const struct reading *reading;
     struct analysis *analysis; /* with a result for each of the reading's decays */
     struct notices warnings;

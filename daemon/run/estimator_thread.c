@@ -6,6 +6,9 @@
 static const double REST_SHARE = 0.25;
 /* So that the photons that arrive before the run ends do not tip the error back over the goal. */
 static const double PRECISION_MARGIN = 0.99;
+/* A doubtful result's error is no promise. Four times the photons settle a passing doubt; one that
+ * lasts must not keep the run going for ever, and the verdict tells of it. */
+static const double DOUBT_MARGIN = 0.5;
 /* A single slow round, such as the first, is not worth a warning. */
 static const int SLOW_ROUNDS_TOLD = 3;
 
@@ -63,11 +66,14 @@ static void publish_finished(struct worker *worker, const struct finished_run *f
     /* From cold, so that it is exactly what tcspc-analyze finds in the same records; but a
      * precision holds only for the models that met it. */
     if (finished->reason != END_PRECISION || finished->edition != worker->edition)
-        renew_models(worker, &finished->settings, &finished->irfs, finished->edition);
+        renew_models(worker, &finished->notes.settings, &finished->notes.irfs, finished->edition);
     struct result_origin origin = {finished->number, finished->zeroings, true,
-                                   finished->published_before};
+                                   finished->published_before, finished->notes.title};
     for (size_t i = 0; i < finished->reading->count; i++)
         estimate(worker, finished->reading, i, false, &origin);
+    station_unlock(worker->job->station);
+    worker->job->conclude(worker->job->context, finished);
+    station_lock(worker->job->station);
     run_estimated(worker->run, finished->edition);
     finished_release(run_finished(worker->run), PUBLISHER);
     run_poll(worker->run);
@@ -89,7 +95,7 @@ static bool estimate_present(struct worker *worker, bool reselect, bool deliver)
         irf_set_free(&irfs);
     }
     bool over = !life_is_counting(facts->state);
-    struct result_origin origin = {facts->number, facts->zeroings, over, over};
+    struct result_origin origin = {facts->number, facts->zeroings, over, over, facts->title};
     reading_free(worker->reading);
     worker->reading = pipeline_read(run_pipeline(worker->run), NULL);
     for (size_t i = 0; i < worker->reading->count && is_current(worker); i++)
@@ -105,12 +111,14 @@ static bool is_precise(const struct worker *worker)
     bool any = false;
     for (size_t i = 0; goal->precision > 0 && i < worker->reading->count; i++) {
         struct decay_key key = worker->reading->decays[i].key;
-        const struct lifetime *lifetime = &analysis_result(worker->analysis, key)->lifetime;
+        const struct result *result = analysis_result(worker->analysis, key);
+        const struct lifetime *lifetime = &result->lifetime;
         double error = lifetime->component_count ? lifetime->mean_err_ns / lifetime->mean_ns : NAN;
         if (isnan(error) ||
             (goal->precision_channels && !(goal->precision_channels >> key.channel & 1)))
             continue;
-        if (error > PRECISION_MARGIN * goal->precision)
+        double margin = result_quality(result) == QUALITY_GOOD ? PRECISION_MARGIN : DOUBT_MARGIN;
+        if (error > margin * goal->precision)
             return false;
         any = true;
     }

@@ -40,7 +40,9 @@ void finished_release(struct finished_queue *queue, enum consumer who)
         return;
     *link = entry->next;
     queue->length--;
-    irf_set_free(&entry->run.irfs);
+    irf_set_free(&entry->run.notes.irfs);
+    if (entry->run.recorder)
+        recorder_release(entry->run.recorder);
     reading_free(entry->run.reading);
     checkpoint_destroy(entry->run.checkpoint);
     free(entry);

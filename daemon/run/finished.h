@@ -1,6 +1,7 @@
 /* A run that is over, and the queue in which it waits for those who want it. */
 #pragma once
 
+#include "daemon/acquire/recorder.h"
 #include "daemon/pipeline/pipeline.h"
 #include "daemon/state/checkpoint.h"
 
@@ -9,16 +10,19 @@ struct finished_run {
     uint64_t number;
     enum end_reason reason;
     uint64_t zeroings, edition; /* as in run_facts */
-    bool published_before;      /* by the daemon that wrote the checkpoint */
-    double ended_s;             /* on the monotonic clock */
-    struct settings settings;
-    struct irf_set irfs;
+    /* It ended under an earlier daemon, which may have published it too. */
+    bool resumed, published_before;
+    double started_unix_s, ended_unix_s;
+    double ended_s; /* on the monotonic clock */
+    struct notes notes;
+    struct notices warnings;
+    struct recorder *recorder; /* or NULL */
     const struct reading *reading;
     struct checkpoint *checkpoint; /* for the keeper to set aside, or NULL */
 };
 
 enum consumer {
-    PUBLISHER = 1,
+    PUBLISHER = 1, /* which hands its results on to the archive */
     KEEPER = 2,
     CLOSER = 4, /* tells of the end, once the results are out and the recording is closed */
 };

@@ -17,13 +17,17 @@ struct keeper {
     _Atomic uint64_t tried_changes;
     uint64_t saved_records, saved_captures;
     bool failing;
-    struct checkpoint *found; /* while opening */
+    /* Until the run is resumed. */
+    struct checkpoint *found;
+    uint64_t last_number;
+    struct notice aside[2];
 };
 
 static bool restore_run(struct keeper *keeper, struct run *run, const struct bytes *content,
                         struct notice *why)
 {
     struct checkpoint *saved = checkpoint_decode(content);
+    keeper->last_number = saved ? saved->run_number : 0;
     if (!saved)
         fail(why, "", "its content is damaged");
     else if (!setup_wanted(run_setup(run))->state.resume)
@@ -74,17 +78,9 @@ struct keeper *keeper_open(struct station *station, struct notice *error)
     struct run *run = station_lock(station);
     const char *path = setup_wanted(run_setup(run))->state.dir;
     keeper->active = path[0] && state_dir_open(&keeper->dir, path, error);
-    struct notice aside[2] = {0};
+    struct notice *aside = keeper->aside;
     bool usable = !path[0] || (keeper->active && load(keeper, run, run_file, restore_run, aside) &&
                                load(keeper, run, irf_file, restore_irfs, aside + 1));
-    if (keeper->found)
-        run_resume(run, keeper->found);
-    else
-        run_start(run, (struct run_goal){0});
-    if (aside[0].code[0] || aside[1].code[0])
-        notices_add(journal_warnings(run_journal(run), OF_RUN), "checkpoint-set-aside", "%s%s%s",
-                    aside[0].text, aside[0].code[0] && aside[1].code[0] ? " " : "", aside[1].text);
-    checkpoint_destroy(keeper->found);
     station_unlock(station);
     if (usable)
         return keeper;
@@ -94,8 +90,22 @@ struct keeper *keeper_open(struct station *station, struct notice *error)
     return NULL;
 }
 
+void keeper_resume(struct keeper *keeper, uint64_t last_number)
+{
+    struct run *run = station_lock(keeper->station);
+    if (!keeper->found && keeper->last_number > last_number)
+        last_number = keeper->last_number;
+    run_resume(run, keeper->found, last_number);
+    const struct notice *aside = keeper->aside;
+    if (aside[0].code[0] || aside[1].code[0])
+        notices_add(journal_warnings(run_journal(run), OF_RUN), "checkpoint-set-aside", "%s%s%s",
+                    aside[0].text, aside[0].code[0] && aside[1].code[0] ? " " : "", aside[1].text);
+    station_unlock(keeper->station);
+}
+
 void keeper_close(struct keeper *keeper)
 {
+    checkpoint_destroy(keeper->found);
     if (keeper->active)
         state_dir_close(&keeper->dir);
     free(keeper);
@@ -151,7 +161,7 @@ static void save(struct keeper *keeper, struct run *run, bool clean_exit)
     struct notices *warnings =
         journal_warnings(run_journal(station_lock(keeper->station)), OF_DAEMON);
     if (keeper->failing)
-        notices_add(warnings, "checkpoint-failed", "%s", error.text);
+        notices_fail(warnings, "checkpoint-failed", "%s", error.text);
     else
         notices_remove(warnings, "checkpoint-failed");
     keeper->tried_changes = changes;

@@ -5,9 +5,11 @@
 
 struct keeper;
 
-/* Before any thread starts: resumes the run of state.dir, or sets that aside and starts one.
- * NULL if the directory cannot be used. */
+/* Before any thread starts: takes what state.dir holds, or sets it aside. NULL if the directory
+ * cannot be used. */
 struct keeper *keeper_open(struct station *station, struct notice *error);
+/* Next: resumes that run, or starts one with a number above `last_number`. */
+void keeper_resume(struct keeper *keeper, uint64_t last_number);
 void keeper_close(struct keeper *keeper);
 
 /* Writes checkpoints until the daemon quits, and then a last one. Takes the keeper. */

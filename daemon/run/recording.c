@@ -10,7 +10,7 @@
 struct take {
     struct take *next;
     struct recorder *recorder;
-    uint64_t run_number;
+    uint64_t run_number, noted_edition;
     bool automatic, announced;
 };
 
@@ -20,7 +20,8 @@ struct recording {
     struct take *takes, *active;
     uint64_t run_number;
     bool due; /* one may yet begin by itself in this run */
-    char name[NAME_SIZE];
+    char name[NAME_SIZE], run_name[NAME_SIZE];
+    struct recorder *of_run; /* the latest */
     struct recorder_progress last;
 };
 
@@ -40,21 +41,34 @@ static void drop(struct take **link)
     free(take);
 }
 
+static void hold_for_run(struct recording *recording, struct recorder *recorder)
+{
+    if (recording->of_run)
+        recorder_release(recording->of_run);
+    recording->of_run = recorder ? recorder_retain(recorder) : NULL;
+}
+
 void recording_destroy(struct recording *recording)
 {
     while (recording->takes)
         drop(&recording->takes);
+    hold_for_run(recording, NULL);
     free(recording);
 }
 
 static void begin(struct recording *recording, const struct settings *settings, const char *name,
                   bool automatic, const struct stream_info *stream)
 {
+    bool after_run = !name[0] && recording->run_name[0];
+    if (!name[0])
+        name = after_run ? recording->run_name : automatic ? settings->record.name : "";
     double split_mib = settings->record.split_mib;
     struct recorder_plan plan = {
         .dir = settings->record.dir[0] ? settings->record.dir : ".",
         .name = recording->name,
-        .must_be_new = !automatic,
+        .first_part = after_run   ? PART_UNIQUE
+                      : automatic ? PART_NEXT_FREE
+                                  : PART_FIRST,
         .split_bytes = split_mib > 0 ? (uint64_t)(fmax(split_mib, 1) * (1 << 20)) : 0,
         .buffer_bytes = (uint64_t)settings->record.buffer_mib << 20,
         .wake_fd = recording->wake_fd,
@@ -69,8 +83,9 @@ static void begin(struct recording *recording, const struct settings *settings, 
     while (*link)
         link = &(*link)->next;
     *link = recording->active = allocate(1, sizeof **link);
-    **link = (struct take){NULL, recorder_create(&plan, stream), recording->run_number, automatic,
-                           false};
+    **link = (struct take){.recorder = recorder_create(&plan, stream),
+                           .run_number = recording->run_number,
+                           .automatic = automatic};
 }
 
 struct recorder *recording_begin(struct recording *recording, const struct settings *settings,
@@ -96,7 +111,7 @@ void recording_begin_due(struct recording *recording, const struct settings *set
         !(resumed || settings->record.on_start))
         return;
     recording->due = false;
-    begin(recording, settings, resumed ? recording->name : settings->record.name, true, stream);
+    begin(recording, settings, recording->name, true, stream);
 }
 
 void recording_finish(struct recording *recording, int64_t quiet_ticks)
@@ -109,8 +124,11 @@ void recording_finish(struct recording *recording, int64_t quiet_ticks)
     journal_touch(recording->journal);
 }
 
-void recording_begin_run(struct recording *recording, uint64_t number, const char *resumed_name)
+void recording_begin_run(struct recording *recording, uint64_t number, const char *run_name,
+                         const char *resumed_name)
 {
+    recording_name_from(run_name, recording->run_name);
+    hold_for_run(recording, NULL);
     recording->run_number = number;
     recording->due = true;
     if (recording->active)
@@ -118,6 +136,24 @@ void recording_begin_run(struct recording *recording, uint64_t number, const cha
     else
         snprintf(recording->name, sizeof recording->name, "%s", resumed_name);
     recording_warn_of_mixing(recording);
+}
+
+struct recorder *recording_end_run(struct recording *recording)
+{
+    struct recorder *recorder = recording->of_run;
+    recording->of_run = NULL;
+    recording->run_name[0] = '\0';
+    return recorder;
+}
+
+struct recorder *recording_to_note(struct recording *recording, uint64_t edition)
+{
+    struct take *take = recording->active;
+    if (!take || take->noted_edition == edition)
+        return NULL;
+    take->noted_edition = edition;
+    hold_for_run(recording, take->recorder);
+    return take->recorder;
 }
 
 void recording_warn_of_mixing(struct recording *recording)
@@ -137,8 +173,8 @@ static void report_failure(struct recording *recording, const struct take *take,
                                             path[0] ? path : "Recording did not begin", cause);
     event->run_number = take->run_number;
     if (take->run_number == recording->run_number)
-        notices_add(journal_warnings(recording->journal, OF_RUN), "recording-failed", "%s",
-                    event->what.text);
+        notices_fail(journal_warnings(recording->journal, OF_RUN), "recording-failed", "%s",
+                     event->what.text);
 }
 
 void recording_add(struct recording *recording, const struct block *block)
@@ -151,13 +187,16 @@ void recording_add(struct recording *recording, const struct block *block)
                    "the disk fell behind by more than record.buffer_mib");
 }
 
-static void announce_start(struct recording *recording, struct take *take, const char *path)
+static void announce_start(struct recording *recording, struct take *take,
+                           const struct recorder_progress *progress)
 {
     take->announced = true;
-    journal_event(recording->journal, "recording-started", "Recording to %s.", path)->run_number =
-        take->run_number;
-    if (take == recording->active)
-        notices_remove(journal_warnings(recording->journal, OF_RUN), "recording-failed");
+    journal_event(recording->journal, "recording-started", "Recording to %s.", progress->path)
+        ->run_number = take->run_number;
+    if (take != recording->active)
+        return;
+    memcpy(recording->name, progress->name, NAME_SIZE);
+    notices_remove(journal_warnings(recording->journal, OF_RUN), "recording-failed");
 }
 
 static void announce_end(struct recording *recording, const struct take *take,
@@ -186,7 +225,7 @@ void recording_poll(struct recording *recording)
         if (progress.path[0])
             recording->last = progress;
         if (progress.path[0] && !(*link)->announced)
-            announce_start(recording, *link, progress.path);
+            announce_start(recording, *link, &progress);
         if (progress.closed) {
             announce_end(recording, *link, &progress);
             drop(link);

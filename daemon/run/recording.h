@@ -11,8 +11,9 @@ struct recording;
 struct recording *recording_create(struct journal *journal, int wake_fd);
 void recording_destroy(struct recording *recording);
 
-/* Begins one by request, named by the date and time if `name` is empty. The caller waits for the
- * recorder to open or fail, tells the user, and releases it. NULL if it cannot begin. */
+/* Begins one by request; with no `name`, named after the run or by the date and time. The caller
+ * waits for the recorder to open or fail, tells the user, and releases it. NULL if it cannot begin.
+ */
 struct recorder *recording_begin(struct recording *recording, const struct settings *settings,
                                  const char *name, const struct stream_info *stream,
                                  struct notice *error);
@@ -23,7 +24,13 @@ void recording_begin_due(struct recording *recording, const struct settings *set
 void recording_finish(struct recording *recording, int64_t quiet_ticks);
 
 /* A new run, or a resumed one that was recording under `resumed_name`. */
-void recording_begin_run(struct recording *recording, uint64_t number, const char *resumed_name);
+void recording_begin_run(struct recording *recording, uint64_t number, const char *run_name,
+                         const char *resumed_name);
+/* That run is over, and gives its name to no more files. Returns its last recorder, or NULL, for
+ * the caller to release. */
+struct recorder *recording_end_run(struct recording *recording);
+/* The active one, once for each edition of the results: its notes are out of date. Else NULL. */
+struct recorder *recording_to_note(struct recording *recording, uint64_t edition);
 /* The counts were zeroed, and the recording goes on. */
 void recording_warn_of_mixing(struct recording *recording);
 /* Ends the recording, with an event, if the disk has fallen too far behind. */

@@ -123,7 +123,30 @@ static void record_break(struct run *run, bool from_zero)
         recorder_break(recorder, &run->now.stream, from_zero);
 }
 
-static void queue_finished(struct run *run, enum end_reason reason, bool published_before)
+static struct notes present_notes(const struct run *run)
+{
+    return (struct notes){run->now.title, *setup_in_force(run->setup), setup_irfs(run->setup)};
+}
+
+static char *consume_notes(void *notes)
+{
+    char *text = notes_to_text(notes);
+    irf_set_free(&((struct notes *)notes)->irfs);
+    free(notes);
+    return text;
+}
+
+static void keep_notes(struct run *run)
+{
+    struct recorder *recorder = recording_to_note(run->recording, run->now.edition);
+    if (!recorder)
+        return;
+    struct notes notes = present_notes(run);
+    recorder_note(recorder, consume_notes, duplicate(&notes, 1, sizeof notes));
+}
+
+/* `saved` is the checkpoint of a run that had ended already, or NULL. */
+static void queue_finished(struct run *run, enum end_reason reason, const struct checkpoint *saved)
 {
     const struct settings *settings = setup_in_force(run->setup);
     bool set_aside = reason == END_OTHER_STREAM && settings->state.dir[0];
@@ -131,12 +154,16 @@ static void queue_finished(struct run *run, enum end_reason reason, bool publish
                                     .reason = reason,
                                     .zeroings = run->now.zeroings,
                                     .edition = run->now.edition,
-                                    .published_before = published_before,
+                                    .resumed = saved != NULL,
+                                    .published_before = saved && saved->published,
+                                    .started_unix_s = run->now.started_unix_s,
+                                    .ended_unix_s = unix_s(),
                                     .ended_s = monotonic_s(),
-                                    .settings = *settings,
-                                    .irfs = setup_irfs(run->setup),
+                                    .notes = present_notes(run),
+                                    .recorder = recording_end_run(run->recording),
                                     .reading = pipeline_read(run->pipeline, NULL),
                                     .checkpoint = set_aside ? run_save(run) : NULL};
+    run_collect_warnings(run, run->taken, &finished.warnings);
     finished_add(&run->finished, &finished, PUBLISHER | CLOSER | (set_aside ? KEEPER : 0));
     run->now.end_reason = reason;
 }
@@ -145,7 +172,8 @@ static void end_run(struct run *run, struct life_step step)
 {
     pipeline_break(run->pipeline);
     announce_losses(run);
-    queue_finished(run, step.ends, false);
+    keep_notes(run);
+    queue_finished(run, step.ends, NULL);
     /* A recording that was asked for outlasts a run that another replaces. */
     bool replaced = step.begins && step.ends != END_STOPPED;
     if (!replaced ||
@@ -162,7 +190,7 @@ static void begin_run(struct run *run, uint64_t number, struct ledger *ledger,
     run->taken = (struct flow){.run = number};
     count_anew(run, ledger);
     journal_begin_run(run->journal, number);
-    recording_begin_run(run->recording, number, recording_name);
+    recording_begin_run(run->recording, number, now->title.name, recording_name);
 }
 
 static void begin_next_run(struct run *run, bool keeps_stream)
@@ -170,6 +198,7 @@ static void begin_next_run(struct run *run, bool keeps_stream)
     struct run_facts *now = &run->now;
     /* A device or a pipe stays open from run to run, unless its settings have changed. */
     bool reopens = setup_next_run(run->setup) || !keeps_stream;
+    now->started_unix_s = unix_s();
     begin_run(run, now->number + 1, NULL, "");
     journal_event(run->journal, "start", "Run %" PRIu64 " started.", now->number);
     now->opening += reopens;
@@ -177,7 +206,9 @@ static void begin_next_run(struct run *run, bool keeps_stream)
         now->link = LINK_DOWN;
 }
 
-static struct life_step advance(struct run *run, enum life_event event, struct run_goal goal)
+/* A run that it begins has that goal and title. */
+static struct life_step advance_to(struct run *run, enum life_event event, struct run_goal goal,
+                                   const struct run_title *title)
 {
     struct life_step step = life_step(run->now.state, event);
     assert((step.ends != END_NONE) ==
@@ -189,24 +220,30 @@ static struct life_step advance(struct run *run, enum life_event event, struct r
     run->now.state = step.next;
     if (step.begins) {
         run->now.goal = goal;
+        run->now.title = *title;
         enum source_kind kind = source_kind(run);
         begin_next_run(run, event != ON_START || kind == SOURCE_PIPE || kind == SOURCE_DEVICE);
     }
     return step;
 }
 
+static struct life_step advance(struct run *run, enum life_event event)
+{
+    return advance_to(run, event, run->now.goal, &run->now.title);
+}
+
 void run_handle(struct run *run, enum life_event event)
 {
     if (event == ON_STOP && !life_is_counting(run->now.state))
         run_stop_recording(run);
-    advance(run, event, run->now.goal);
+    advance(run, event);
     if (run->now.link != LINK_UP)
-        advance(run, ON_DRAINED, run->now.goal);
+        advance(run, ON_DRAINED);
 }
 
-void run_start(struct run *run, struct run_goal goal)
+void run_start(struct run *run, struct run_goal goal, const struct run_title *title)
 {
-    advance(run, ON_START, goal);
+    advance_to(run, ON_START, goal, title ? title : &(struct run_title){0});
     if (run->now.link != LINK_UP)
         return;
     pipeline_begin(run->pipeline, &run->now.stream);
@@ -243,6 +280,8 @@ void run_set_irf(struct run *run, unsigned channel, const struct irf_curve *curv
 
 void run_stop_recording(struct run *run)
 {
+    if (life_is_counting(run->now.state))
+        keep_notes(run);
     recording_finish(run->recording, pipeline_progress(run->pipeline).quiet_ticks);
 }
 
@@ -257,7 +296,7 @@ void run_stream_opened(struct run *run, uint64_t opening, const struct stream_in
                         strcmp(now->stream.device, info->device) != 0;
     uint64_t old_number = now->number;
     if (life_is_counting(now->state) && (other_device || !pipeline_begin(run->pipeline, info)) &&
-        advance(run, ON_OTHER_STREAM, now->goal).begins) {
+        advance(run, ON_OTHER_STREAM).begins) {
         notices_add(journal_warnings(run->journal, OF_RUN), "run-restarted",
                     "Run %" PRIu64 " could not go on, as the source has come back as another "
                     "device, or with another bin width or laser period.",
@@ -272,6 +311,7 @@ void run_stream_opened(struct run *run, uint64_t opening, const struct stream_in
     now->link = info->records ? LINK_UP : LINK_DOWN;
     now->stream = *info;
     now->stream.curves = NULL;
+    now->stream.notes = NULL;
     journal_touch(run->journal);
     if (life_is_counting(now->state))
         record_break(run, true);
@@ -312,6 +352,7 @@ void run_count(struct run *run, const struct slot *slot)
     block.count = pipeline_feed(run->pipeline, &slot->block);
     if (block.count < slot->block.count)
         run->uncounted_records += slot->block.count - block.count + (uint64_t)block.extra_records;
+    keep_notes(run);
     recording_add(run->recording, &block);
     enum ingest_limit limit = pipeline_progress(run->pipeline).limit;
     if (limit != LIMIT_NONE)
@@ -365,6 +406,8 @@ struct checkpoint *run_save(struct run *run)
     saved->end_reason = run->now.end_reason;
     saved->published = run->now.state == LIFE_ENDED;
     saved->goal = run->now.goal;
+    saved->title = run->now.title;
+    saved->started_unix_s = run->now.started_unix_s;
     saved->ledger = ledger_duplicate(pipeline_ledger(run->pipeline, true));
     memcpy(saved->device, run->now.stream.device, NAME_SIZE);
     memcpy(saved->recording, recording_name(run->recording), NAME_SIZE);
@@ -372,17 +415,21 @@ struct checkpoint *run_save(struct run *run)
     return saved;
 }
 
-void run_resume(struct run *run, struct checkpoint *saved)
+void run_resume(struct run *run, struct checkpoint *saved, uint64_t last_number)
 {
     assert(run->now.number == 0);
-    bool ended = saved->end_reason != END_NONE;
-    run->now.generation = saved->generation;
-    run->now.number = saved->run_number;
-    if (checkpoint_is_spent(saved)) {
-        run_start(run, (struct run_goal){0});
+    run->now.generation = saved ? saved->generation : 0;
+    run->now.number = saved && saved->run_number > last_number ? saved->run_number : last_number;
+    if (!saved || checkpoint_is_spent(saved)) {
+        run_start(run, (struct run_goal){0}, NULL);
         return;
     }
+    bool ended = saved->end_reason != END_NONE;
+    if (saved->run_number < last_number + !ended)
+        saved->run_number = last_number + 1;
     run->now.goal = saved->goal;
+    run->now.title = saved->title;
+    run->now.started_unix_s = saved->started_unix_s;
     run->now.state = ended ? LIFE_CLOSING : LIFE_ACQUIRING;
     memcpy(run->now.stream.device, saved->device, NAME_SIZE);
     pipeline_configure(run->pipeline, setup_in_force(run->setup));
@@ -396,7 +443,7 @@ void run_resume(struct run *run, struct checkpoint *saved)
                       saved->run_number, counted(run)->photons);
     notices_add(journal_warnings(run->journal, OF_RUN), "run-resumed", "%s", event->what.text);
     if (ended)
-        queue_finished(run, saved->end_reason, saved->published);
+        queue_finished(run, saved->end_reason, saved);
 }
 
 /* What the feeder has seen of this run. */

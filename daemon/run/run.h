@@ -19,6 +19,8 @@ struct run_facts {
     enum life_state state;
     enum end_reason end_reason;
     struct run_goal goal;
+    struct run_title title;
+    double started_unix_s;
 
     uint64_t zeroings;        /* rises when the counts are zeroed */
     uint64_t edition;         /* rises with that, and with all else that outdates results */
@@ -32,7 +34,7 @@ struct run_facts {
 
 struct run;
 
-/* Nothing happens until run_resume or run_start. `wake_fd` is an eventfd; see run_poll. */
+/* Nothing happens until run_resume. `wake_fd` is an eventfd; see run_poll. */
 struct run *run_create(struct setup_change *initial, int wake_fd);
 void run_destroy(struct run *run);
 
@@ -44,7 +46,8 @@ struct journal *run_journal(struct run *run);
 struct finished_queue *run_finished(struct run *run);
 
 /* Commands. */
-void run_start(struct run *run, struct run_goal goal);
+/* `title` may be NULL. */
+void run_start(struct run *run, struct run_goal goal, const struct run_title *title);
 /* ON_STOP, ON_DRAINED or ON_PRECISION; the other events have calls of their own. */
 void run_handle(struct run *run, enum life_event event);
 void run_clear(struct run *run);
@@ -66,9 +69,9 @@ void run_estimated(struct run *run, uint64_t edition);
 void run_poll(struct run *run);
 
 struct checkpoint *run_save(struct run *run);
-/* In place of the first run_start: goes on with the checkpoint's run, whose ledger it takes over,
- * or starts the one after it if that is over. */
-void run_resume(struct run *run, struct checkpoint *saved);
+/* Goes on with the checkpoint's run, whose ledger it takes over, or starts one if that is NULL or
+ * over. A run that is still to end gets a number above `last_number`. */
+void run_resume(struct run *run, struct checkpoint *saved, uint64_t last_number);
 
 /* Since the counts were zeroed. `flow` is the feeder's, which is ahead by what the ring holds. */
 struct run_totals {

@@ -17,6 +17,7 @@ struct result_origin {
     uint64_t run_number, zeroings;
     bool final;
     bool revised; /* the run has had its final result */
+    struct run_title title;
 };
 
 struct estimator_job {
@@ -24,6 +25,8 @@ struct estimator_job {
     /* Called without the lock. */
     void (*deliver)(void *context, const struct result_origin *origin,
                     const struct snapshot *snapshot, const struct result *result);
+    /* Likewise, once its final results are delivered. */
+    void (*conclude)(void *context, const struct finished_run *finished);
     void *context;
 };
 

@@ -27,9 +27,11 @@ struct call {
     uint64_t changes; /* of the journal, when the step began */
     uint64_t run_number;
     struct recorder *recorder;
+    struct archive_answer *answer;
 
     json_t *reply;
-    char *result_text; /* JSON that is spliced into the reply, to spare parsing it again */
+    char
+        *result_text; /* JSON that is spliced into the reply, as is an answer's, to spare parsing */
     struct notice error;
 };
 

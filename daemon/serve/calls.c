@@ -1,8 +1,9 @@
 /* From a request to its reply. */
-#include <string.h>
+#include <stdio.h>
 
 #include "common/clock.h"
 #include "common/memory.h"
+#include "common/utf8.h"
 #include "daemon/serve/call.h"
 #include "daemon/serve/result_json.h"
 
@@ -43,8 +44,8 @@ enum outcome settle(struct call *call, struct run *run)
 static enum outcome take_turn(struct call *call, struct run *run)
 {
     enum command command = call->request.command;
-    bool only_looks =
-        command == COMMAND_STATUS || command == COMMAND_RESULT || command == COMMAND_HISTOGRAM;
+    bool only_looks = command == COMMAND_STATUS || command == COMMAND_RESULT ||
+                      command == COMMAND_HISTOGRAM || command == COMMAND_RUNS;
     if (call->commands->loading && !only_looks && call_within(call, LOADING_PATIENCE_S))
         return CALL_WAITS;
     return call_then(call, run, command_handler(command));
@@ -52,7 +53,6 @@ static enum outcome take_turn(struct call *call, struct run *run)
 
 static void reply(const struct call *call, enum outcome outcome)
 {
-    static const char frame[] = "{\"ok\":true,\"result\":%s}";
     char *text;
     if (outcome == CALL_FAILED) {
         json_t *refusal =
@@ -61,8 +61,12 @@ static void reply(const struct call *call, enum outcome outcome)
         text = json_to_text(refusal);
         json_decref(refusal);
     } else if (call->result_text) {
-        size_t size = sizeof frame + strlen(call->result_text);
-        snprintf(text = allocate(size, 1), size, frame, call->result_text);
+        text = allocated(
+            asprintf(&text, "{\"ok\":true,\"result\":%s}", call->result_text) > 0 ? text : NULL);
+    } else if (call->answer) {
+        text =
+            allocated(asprintf(&text, "{\"ok\":true,%s", call->answer->text + 1) > 0 ? text : NULL);
+        utf8_make_printable(text); /* A path or an edited file may hold any bytes. */
     } else {
         text = json_to_text(call->reply);
     }
@@ -90,6 +94,8 @@ static void drop_call(struct call **link)
     *link = call->next;
     if (call->recorder)
         recorder_release(call->recorder);
+    if (call->answer)
+        archive_release(call->answer);
     json_decref(call->reply);
     free(call->result_text);
     free(call);

@@ -4,7 +4,7 @@
 #include "daemon/serve/call.h"
 #include "daemon/serve/result_json.h"
 
-static const double DRAIN_PATIENCE_S = 1, DISK_PATIENCE_S = 3;
+static const double DRAIN_PATIENCE_S = 1, DISK_PATIENCE_S = 3, ARCHIVE_PATIENCE_S = 10;
 /* Finished runs hold their counts, so a client may not end them faster than they are published. */
 static const size_t FINISHED_RUNS_MAX = 32;
 
@@ -23,8 +23,45 @@ static enum outcome handle_status(struct call *call, struct run *run)
     return CALL_DONE;
 }
 
+static enum outcome await_archive(struct call *call, struct run *run)
+{
+    (void)run;
+    const struct archive_answer *answer = call->answer;
+    if (!answer->done && call_within(call, ARCHIVE_PATIENCE_S))
+        return CALL_WAITS;
+    if (!answer->done)
+        return fail(&call->error, "archive-failed", "the archive's disk does not answer");
+    if (answer->error.code[0])
+        return fail(&call->error, answer->error.code, "%s", answer->error.text);
+    return (answer->text && answer->text[0] == '{') ||
+           fail(&call->error, "no-result", "the archive has no run %.0f with photons%s",
+                call->request.run, call->request.channel >= 0 ? " in that channel" : "");
+}
+
+static enum outcome ask_archive(struct call *call, struct run *run)
+{
+    call->answer = archive_ask(call->commands->archive, archive_query(&call->request));
+    return call_then(call, run, await_archive);
+}
+
+/* One that has only just finished is there as soon as its results are out. */
+static enum outcome handle_archived(struct call *call, struct run *run)
+{
+    const struct finished_run *unpublished = finished_next(run_finished(run), PUBLISHER);
+    bool wanted = unpublished && (call->request.command == COMMAND_RUNS ||
+                                  (double)unpublished->number <= call->request.run);
+    return wanted && call_within(call, DRAIN_PATIENCE_S) ? CALL_WAITS : ask_archive(call, run);
+}
+
+static bool means_other_run(const struct call *call, const struct run *run)
+{
+    return call->request.run > 0 && call->request.run != (double)run_facts(run)->number;
+}
+
 static enum outcome handle_result(struct call *call, struct run *run)
 {
+    if (means_other_run(call, run))
+        return call_then(call, run, handle_archived);
     const struct run_facts *facts = run_facts(run);
     struct decay_key key = decay_meant(call, run);
     if (life_is_counting(facts->state) || facts->results_edition == facts->edition)
@@ -37,12 +74,12 @@ static enum outcome handle_result(struct call *call, struct run *run)
 
 static enum outcome handle_histogram(struct call *call, struct run *run)
 {
+    if (means_other_run(call, run))
+        return call_then(call, run, handle_archived);
     struct decay_key key = decay_meant(call, run);
     const struct reading *reading = pipeline_read(run_pipeline(run), &key);
     station_unlock(call->commands->station);
-    const struct snapshot *snapshot = reading->decays;
-    json_object_update_new(call->reply, histogram_to_json(snapshot));
-    json_object_set_new(call->reply, "counts", counts_to_json(snapshot->counts, snapshot->bins));
+    json_object_update_new(call->reply, histogram_reply(reading->decays));
     reading_free(reading);
     station_lock(call->commands->station);
     return CALL_DONE;
@@ -61,8 +98,10 @@ static enum outcome handle_start(struct call *call, struct run *run)
         return CALL_WAITS;
     const struct request *request = &call->request;
     uint64_t channels = request->channel >= 0 ? (uint64_t)1 << (unsigned)request->channel : 0;
-    run_start(run, (struct run_goal){request->duration_s, (uint64_t)request->photons,
-                                     request->precision, channels});
+    run_start(run,
+              (struct run_goal){request->duration_s, (uint64_t)request->photons, request->precision,
+                                channels},
+              &request->title);
     return reply_with_run(call, run, settle);
 }
 
@@ -181,6 +220,7 @@ step_fn *command_handler(enum command command)
         [COMMAND_SET] = handle_set,
         [COMMAND_RECORD] = handle_record,
         [COMMAND_IRF_CAPTURE] = handle_irf_capture,
+        [COMMAND_RUNS] = handle_archived,
     };
     return handlers[command];
 }

@@ -2,12 +2,13 @@
 #pragma once
 
 #include "daemon/run/keeper.h"
-#include "daemon/serve/publisher.h"
+#include "daemon/serve/archive_run.h"
 #include "daemon/serve/status.h"
 
 struct commands {
     struct station *station;
     struct keeper *keeper;
+    struct archive *archive;
     struct sockets *sockets;
     struct publisher *publisher;
     struct status_meter *meter;

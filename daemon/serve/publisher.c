@@ -7,6 +7,7 @@
 #include "common/clock.h"
 #include "common/memory.h"
 #include "daemon/serve/result_json.h"
+#include "daemon/serve/run_json.h"
 
 struct decay_topics {
     struct decay_key key;
@@ -94,7 +95,7 @@ static json_t *quantiles_to_json(const struct snapshot *snapshot)
     return list;
 }
 
-json_t *histogram_to_json(const struct snapshot *snapshot)
+static json_t *histogram_to_json(const struct snapshot *snapshot)
 {
     return json_pack("{sisososososo}", "channel", (int)snapshot->key.channel, "bin_ps",
                      known_to_json(snapshot->bin_ns * 1e3), "bins", count_to_json(snapshot->bins),
@@ -102,15 +103,22 @@ json_t *histogram_to_json(const struct snapshot *snapshot)
                      count_to_json(snapshot->photons), "quantiles_ns", quantiles_to_json(snapshot));
 }
 
-void publisher_send_result(void *context, const struct result_origin *origin,
+json_t *histogram_reply(const struct snapshot *snapshot)
+{
+    json_t *fields = histogram_to_json(snapshot);
+    json_object_set_new(fields, "counts", counts_to_json(snapshot->counts, snapshot->bins));
+    return fields;
+}
+
+void publisher_send_result(struct publisher *publisher, const struct result_origin *origin,
                            const struct snapshot *snapshot, const struct result *result)
 {
-    struct publisher *publisher = context;
     pthread_mutex_lock(&publisher->lock);
     struct decay_topics *topics = decay_obtain(&publisher->decays, snapshot->key, sizeof *topics);
     pthread_mutex_unlock(&publisher->lock);
     json_t *fields = result_to_json(result);
     json_object_set_new(fields, "final", json_boolean(origin->final));
+    put_title(fields, &origin->title);
     if (origin->revised)
         json_object_set_new(fields, "revised", json_true());
     char *result_text = compose(publisher, fields, origin->run_number, topics->sent);

@@ -12,8 +12,7 @@ struct publisher;
 struct publisher *publisher_create(struct sockets *sockets, const char *instrument);
 void publisher_destroy(struct publisher *publisher);
 
-/* The `deliver` of an estimator_job, whose context is the publisher. */
-void publisher_send_result(void *context, const struct result_origin *origin,
+void publisher_send_result(struct publisher *publisher, const struct result_origin *origin,
                            const struct snapshot *snapshot, const struct result *result);
 /* Takes over `status`. */
 void publisher_send_status(struct publisher *publisher, json_t *status, uint64_t run_number);
@@ -22,5 +21,5 @@ void publisher_send_event(struct publisher *publisher, const struct run_event *e
 /* Allocated JSON text; NULL if there is no result for those counts. */
 char *publisher_latest_result(struct publisher *publisher, struct decay_key key, uint64_t zeroings);
 
-/* What a `histogram` message and reply have in common. */
-json_t *histogram_to_json(const struct snapshot *snapshot);
+/* The fields of the reply to `histogram`. */
+json_t *histogram_reply(const struct snapshot *snapshot);

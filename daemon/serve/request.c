@@ -10,8 +10,8 @@
 #include "common/text.h"
 
 static const char *const command_names[COMMANDS] = {
-    "status", "result", "histogram", "start",  "stop",
-    "clear",  "get",    "set",       "record", "irf-capture",
+    "status", "result", "histogram", "start",       "stop", "clear",
+    "get",    "set",    "record",    "irf-capture", "runs",
 };
 
 enum argument_type {
@@ -20,6 +20,8 @@ enum argument_type {
     ARGUMENT_NAME,
     ARGUMENT_FLAG,
     ARGUMENT_VALUE,
+    ARGUMENT_TITLE,
+    ARGUMENT_LABELS,
 };
 
 struct argument {
@@ -44,6 +46,11 @@ static const struct argument arguments[] = {
     {"name", ON(RECORD), ARGUMENT_NAME, AT(name), 0, 0},
     {"stop", ON(RECORD), ARGUMENT_FLAG, AT(stop), 0, 0},
     {"clear", ON(IRF_CAPTURE), ARGUMENT_FLAG, AT(clear), 0, 0},
+    {"name", ON(START) | ON(RUNS), ARGUMENT_TITLE, AT(title), 0, 0},
+    {"labels", ON(START), ARGUMENT_LABELS, AT(title), 0, 0},
+    {"run", ON(RESULT) | ON(HISTOGRAM), ARGUMENT_WHOLE, AT(run), 1, 1e15},
+    {"since", ON(RUNS), ARGUMENT_REAL, AT(since_s), 0, 1e12},
+    {"limit", ON(RUNS), ARGUMENT_WHOLE, AT(limit), 1, 1e6},
 };
 
 static bool find_command(const char *word, size_t length, struct request *request,
@@ -81,6 +88,16 @@ static bool take_value(char text[PATH_SIZE], const json_t *value)
     return true;
 }
 
+static bool take_labels(struct run_title *title, const json_t *labels)
+{
+    json_t *object = (json_t *)labels;
+    for (void *at = json_object_iter(object); at; at = json_object_iter_next(object, at))
+        if (!json_is_string(json_object_iter_value(at)))
+            return false;
+    return json_is_object(labels) && json_dumpb(labels, title->labels, sizeof title->labels - 1,
+                                                JSON_COMPACT) < sizeof title->labels;
+}
+
 static bool take_argument(const struct argument *argument, const json_t *value,
                           struct request *request, struct notice *error)
 {
@@ -98,6 +115,19 @@ static bool take_argument(const struct argument *argument, const json_t *value,
                         NAME_SIZE - 1);
         memcpy(field, json_string_value(value), length);
         return true;
+    case ARGUMENT_TITLE:
+        return (json_is_string(value) &&
+                text_append(request->title.name, sizeof request->title.name, "", "%s",
+                            json_string_value(value))) ||
+               fail(error, "bad-argument", "name must be text of less than %zu bytes",
+                    sizeof request->title.name);
+    case ARGUMENT_LABELS:
+        return take_labels(&request->title, value) ||
+               fail(
+                   error, "bad-argument",
+                   "labels must be an object of texts, such as {\"pH\": \"7.4\"}, of less than %zu "
+                   "bytes in all",
+                   sizeof request->title.labels);
     case ARGUMENT_VALUE:
         return take_value(field, value) ||
                fail(error, "bad-argument",

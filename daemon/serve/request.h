@@ -1,8 +1,7 @@
 /* A control request, parsed and checked. */
 #pragma once
 
-#include "common/notice.h"
-#include "common/values.h"
+#include "daemon/pipeline/notes.h"
 
 enum {
     REQUEST_BYTES_MAX = 65536
@@ -19,6 +18,7 @@ enum command {
     COMMAND_SET,
     COMMAND_RECORD,
     COMMAND_IRF_CAPTURE,
+    COMMAND_RUNS,
     COMMANDS,
 };
 
@@ -31,6 +31,8 @@ struct request {
     char value[PATH_SIZE]; /* as it would be typed */
     char name[NAME_SIZE];
     bool stop, clear;
+    struct run_title title;
+    double run, since_s, limit;
 };
 
 /* `data` is NULL for a request of several frames, which is refused. */

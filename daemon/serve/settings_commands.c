@@ -1,37 +1,15 @@
 /* `get`, `set` and the reload. */
-#include <math.h>
-
 #include "daemon/serve/call.h"
-#include "daemon/serve/result_json.h"
-
-static json_t *option_to_json(const struct option_spec *option, const struct settings *settings)
-{
-    const void *value = option_value(option, settings);
-    if (option->type == OPTION_FLAG)
-        return json_boolean(*(const bool *)value);
-    if (option->type == OPTION_INTEGER)
-        return json_integer(*(const int64_t *)value);
-    if (option->type == OPTION_WHOLE && !isnan(*(const double *)value))
-        return json_integer((json_int_t) * (const double *)value);
-    if (option->type == OPTION_REAL && !isnan(*(const double *)value))
-        return json_real(*(const double *)value);
-    char text[OPTION_TEXT_SIZE];
-    option_format(option, settings, text);
-    return text_to_json(text);
-}
+#include "daemon/serve/run_json.h"
 
 enum outcome handle_get(struct call *call, struct run *run)
 {
     const struct settings *settings = setup_wanted(run_setup(run));
-    const struct option_spec *option;
     if (!call->request.key[0]) {
-        json_t *all = json_object();
-        for (size_t i = 0; (option = option_at(i)); i++)
-            json_object_set_new(all, option->key, option_to_json(option, settings));
-        json_object_set_new(call->reply, "settings", all);
+        json_object_set_new(call->reply, "settings", settings_to_json(settings));
         return CALL_DONE;
     }
-    option = option_by_key(call->request.key);
+    const struct option_spec *option = option_by_key(call->request.key);
     if (!option)
         return settings_unknown_key(call->request.key, &call->error);
     json_object_set_new(call->reply, "key", json_string(option->key));

@@ -5,6 +5,7 @@
 #include "common/clock.h"
 #include "common/memory.h"
 #include "daemon/serve/result_json.h"
+#include "daemon/serve/run_json.h"
 
 struct rate_sample {
     double duration_s;
@@ -142,6 +143,7 @@ json_t *status_to_json(struct status_meter *meter, struct run *run)
                   "version", TCSPCD_VERSION, "started", meter->started_unix_s, "instrument",
                   text_to_json(setup_wanted(run_setup(run))->instrument), "run",
                   count_to_json(facts->number), "source", source_to_json(run, &ledger->axis));
+    put_title(status, &facts->title);
     put_counts(status, run_totals(run, flow), ledger);
     put_rates(status, meter, run, ledger);
     json_object_set_new(status, "ring_fill", number_to_json(ring_fill(meter->feeder->ring)));

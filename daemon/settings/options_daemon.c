@@ -11,6 +11,9 @@ const struct option_spec daemon_options[] = {
      .help = "Multiple of real time for `file` and `sim`, which then overrun the ring as a device "
              "would. `max` waits for the pipeline and never drops."},
     {"source.loop", "false", FLAG(source.loop), .help = "Replay a file without end."},
+    {"source.use_recorded", "true", FLAG(use_recorded),
+     .help = "In `tcspc-analyze` and Python: use the IRF and the settings that a recording "
+             "carries, where none are given."},
     {"ring.size_mib", "64", INTEGER(ring_mib, 1, 16384), .effect = EFFECT_RESTART,
      .help = "Buffer between the driver and ingest, in blocks of 256 KiB."},
     {"estimator.interval_ms", "100", INTEGER(estimator.interval_ms, 1, 86400000),
@@ -33,7 +36,7 @@ const struct option_spec daemon_options[] = {
     {"record.dir", ".", PATH(record.dir), .help = "Where recordings go."},
     {"record.on_start", "false", FLAG(record.on_start), .help = "Record every run from its start."},
     {"record.name", "", TEXT(record.name),
-     .help = "Name for `record.on_start`; empty for the date and time."},
+     .help = "Name for `record.on_start`, for runs that have none; empty for the date and time."},
     {"record.split_mib", "0", REAL(record.split_mib, 0, 1e9),
      .help = "Continue in a new file at this size, or at 1 MiB if it is smaller; 0 never does."},
     {"record.buffer_mib", "256", INTEGER(record.buffer_mib, 1, 65536),
@@ -44,5 +47,9 @@ const struct option_spec daemon_options[] = {
      .help = "Time between checkpoints."},
     {"state.resume", "true", FLAG(state.resume), .effect = EFFECT_RESTART,
      .help = "Continue an interrupted live run. If false, its checkpoint is set aside."},
+
+    {"archive.path", "", PATH(archive_path), .effect = EFFECT_RESTART,
+     .help = "The SQLite file of finished runs. By default it is `runs.sqlite` in `state.dir`; "
+             "with neither, the last 100 runs are kept in memory."},
     {0},
 };

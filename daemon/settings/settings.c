@@ -1,5 +1,6 @@
 #include "daemon/settings/settings.h"
 
+#include <assert.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -30,6 +31,20 @@ bool settings_unknown_key(const char *key, struct notice *error)
                 "unknown setting '%.100s'; 'tcspcd --print-settings' lists them all", key);
 }
 
+static size_t place_of(const struct option_spec *option)
+{
+    size_t place = 0;
+    while (option_at(place) != option)
+        place++;
+    assert(place < LENGTH(((struct settings *)0)->given));
+    return place;
+}
+
+bool settings_were_given(const struct settings *settings, const struct option_spec *option)
+{
+    return settings->given[place_of(option)];
+}
+
 bool settings_set(struct settings *settings, const char *key, const char *value,
                   struct notice *error)
 {
@@ -37,7 +52,7 @@ bool settings_set(struct settings *settings, const char *key, const char *value,
     if (!option)
         return settings_unknown_key(key, error);
     if (option_parse(option, value, settings))
-        return true;
+        return (settings->given[place_of(option)] = true);
     char allowed[OPTION_TEXT_SIZE];
     option_describe(option, allowed);
     return fail(error, "bad-value", "%s cannot be '%.100s'; %sallowed: %s", option->key, value,

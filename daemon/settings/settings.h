@@ -33,6 +33,9 @@ struct settings {
         double checkpoint_s;
         bool resume;
     } state;
+    char archive_path[PATH_SIZE];
+    bool use_recorded;
+    bool given[512]; /* by an option's place in the table: the user has set it */
 };
 
 /* Where a program's settings come from: defaults, then the file, then each `key=value`. */
@@ -46,6 +49,8 @@ void settings_defaults(struct settings *settings);
 /* One value from its text. A refused value changes nothing. */
 bool settings_set(struct settings *settings, const char *key, const char *value,
                   struct notice *error);
+struct option_spec;
+bool settings_were_given(const struct settings *settings, const struct option_spec *option);
 /* Fills `error`, with a suggestion for a near miss, and returns false. */
 bool settings_unknown_key(const char *key, struct notice *error);
 /* Refuses values that contradict each other. */

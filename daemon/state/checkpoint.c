@@ -28,6 +28,9 @@ static void walk_checkpoint(struct codec *codec, struct checkpoint *checkpoint)
     if (codec->bytes.version == 1)
         return;
     codec_flag(codec, &checkpoint->published);
+    codec_text(codec, checkpoint->title.name, sizeof checkpoint->title.name);
+    codec_text(codec, checkpoint->title.labels, sizeof checkpoint->title.labels);
+    codec_real(codec, &checkpoint->started_unix_s);
     size_t count = codec_count(codec, checkpoint->setting_count, SETTINGS_MAX);
     for (size_t i = 0; i < count; i++) {
         struct changed_setting *setting =

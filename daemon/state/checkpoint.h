@@ -2,7 +2,7 @@
 #pragma once
 
 #include "daemon/acquire/ledger.h"
-#include "daemon/pipeline/irf_set.h"
+#include "daemon/pipeline/notes.h"
 #include "daemon/settings/option.h"
 #include "daemon/state/codec.h"
 
@@ -49,6 +49,8 @@ struct checkpoint {
     bool clean_exit;
     bool published; /* its final results are out */
     struct run_goal goal;
+    struct run_title title;
+    double started_unix_s; /* 0: unknown */
     struct ledger *ledger;
 };
 

@@ -116,17 +116,12 @@ bool state_write(const struct state_dir *dir, const char *name, const struct byt
 bool state_set_aside(const struct state_dir *dir, const char *name, const char *why,
                      struct notice *outcome)
 {
-    char from[PATH_SIZE + NAME_SIZE], to[sizeof from + 24];
+    char from[PATH_SIZE + NAME_SIZE], to[sizeof from + ASIDE_ENDING_SIZE];
     snprintf(from, sizeof from, "%s/%s", dir->path, name);
-    for (unsigned number = 1;; number++) {
-        snprintf(to, sizeof to, "%s.aside-%u", from, number);
-        if (rename_without_replacing(from, to))
-            break;
-        if (errno != EEXIST)
-            return fail(outcome, "checkpoint-failed",
-                        "The checkpoint %s is not used, as %s, and cannot be set aside: %s.", from,
-                        why, strerror(errno));
-    }
+    if (!rename_aside(from, to, sizeof to))
+        return fail(outcome, "checkpoint-failed",
+                    "The checkpoint %s is not used, as %s, and cannot be set aside: %s.", from, why,
+                    strerror(errno));
     fail(outcome, "checkpoint-set-aside", "The checkpoint was set aside as %s, as %s.", to, why);
     return true;
 }

@@ -12,7 +12,8 @@ struct ptu_header {
     /* Of a recording. */
     int64_t version;
     struct stream_info recorded;
-    char *gaps;
+    char *gaps, *notes;
+    size_t notes_length;
 };
 
 static void take_recording_tag(struct ptu_header *header, const struct tag *tag)
@@ -33,6 +34,12 @@ static void take_recording_tag(struct ptu_header *header, const struct tag *tag)
         header->recorded.sync_blind_ns = tag->number;
     if (tag_is(tag, RECORDING_TAG_QUIET_END) && tag->integer > 0)
         header->recorded.quiet_end_ticks = tag->integer;
+    if (tag_is(tag, RECORDING_TAG_NOTES) && tag->text[0]) {
+        size_t old = header->notes_length;
+        header->notes_length += strlen(tag->text);
+        header->notes = reallocate(header->notes, old, header->notes_length + 1, 1);
+        memcpy(header->notes + old, tag->text, header->notes_length - old);
+    }
     if (tag_is(tag, RECORDING_TAG_GAPS)) {
         free(header->gaps);
         header->gaps = duplicate(tag->text, strlen(tag->text) + 1, 1);
@@ -139,5 +146,6 @@ bool ptu_open(struct reader *reader)
     bool good = tags_read(reader, take_tag, &header) && describe(reader, &header) &&
                 reader_expect_records(reader, header.records);
     free(header.gaps);
+    reader->info.notes = reader->scratch = header.notes;
     return good;
 }

@@ -14,6 +14,8 @@ enum {
 #define RECORDING_TAG_COUNTS_PULSES "TCSPCD_CountsPulses"
 #define RECORDING_TAG_SHARED_DEAD_TIME "TCSPCD_SharedDeadTime"
 #define RECORDING_TAG_SYNC_BLIND "TCSPCD_SyncBlind_ns"
-/* Text of "record:lost;" entries. Some readers cannot skip a binary tag. */
 #define RECORDING_TAG_QUIET_END "TCSPCD_QuietEnd_ticks"
+/* One text, in as many tags as it takes. */
+#define RECORDING_TAG_NOTES "TCSPCD_Notes"
+/* Text of "record:lost;" entries. Some readers cannot skip a binary tag. */
 #define RECORDING_TAG_GAPS "TCSPCD_Gaps"

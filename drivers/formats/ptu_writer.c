@@ -19,7 +19,10 @@ _Static_assert(BYTE_ORDER == LITTLE_ENDIAN, "records are written as they lie in 
 enum {
     GAP_TABLE_BYTES = TAG_TEXT_MAX,
     GAP_ENTRY_BYTES = 43, /* two 64-bit numbers, their punctuation and a final zero */
-    HEADER_ROOM = GAP_TABLE_BYTES + 4096 + CHANNELS_MAX * TAG_BYTES,
+    HEADER_ROOM = GAP_TABLE_BYTES + 4096 + CHANNELS_MAX * TAG_BYTES, /* without the notes */
+    NOTES_PER_TAG = TAG_TEXT_MAX - 1,
+    NOTES_TAG_BYTES = TAG_BYTES + TAG_TEXT_MAX,
+    NOTES_SPARE = 60000,
     /* So many of each write's records show how the photons are shared among the inputs. */
     SAMPLED_RECORDS = 256,
     STOPPED_BY_HAND = 1,
@@ -28,7 +31,7 @@ enum {
 struct ptu_writer {
     int fd;
     uint64_t records;
-    size_t header_bytes, count_at, quiet_end_at, gaps_at, gap_bytes;
+    size_t header_bytes, count_at, quiet_end_at, gaps_at, gap_bytes, notes_at, notes_tags;
     /* For the totals that other programs expect. */
     size_t durations_at, rates_at, inputs;
     double tick_ns;
@@ -38,7 +41,7 @@ struct ptu_writer {
 
 struct header {
     size_t size;
-    unsigned char bytes[HEADER_ROOM];
+    unsigned char bytes[];
 };
 
 /* These return where the value lies in the file. */
@@ -186,7 +189,10 @@ static bool update_tag(const struct ptu_writer *writer, size_t at, uint64_t valu
 struct ptu_writer *ptu_writer_create(int fd, const struct stream_info *info, struct notice *error)
 {
     struct ptu_writer *writer = allocate(1, sizeof *writer);
-    struct header *header = allocate(1, sizeof *header);
+    const char *notes = info->notes ? info->notes : "";
+    writer->notes_tags = (strlen(notes) + NOTES_SPARE) / NOTES_PER_TAG + 1;
+    struct header *header =
+        allocate(1, sizeof *header + HEADER_ROOM + writer->notes_tags * NOTES_TAG_BYTES);
     static const char preamble[TAG_PREAMBLE_BYTES] = "PQTTTR\0\0"
                                                      "1.0.00";
     memcpy(header->bytes, preamble, sizeof preamble);
@@ -198,10 +204,16 @@ struct ptu_writer *ptu_writer_create(int fd, const struct stream_info *info, str
     put_recording(header, info);
     writer->quiet_end_at = put_tag(header, RECORDING_TAG_QUIET_END, TAG_INTEGER, 0);
     writer->gaps_at = put_blank_text(header, RECORDING_TAG_GAPS, GAP_TABLE_BYTES);
+    writer->notes_at = header->size + TAG_BYTES;
+    for (uint32_t index = 0; index < writer->notes_tags; index++) {
+        size_t at = put_blank_text(header, RECORDING_TAG_NOTES, TAG_TEXT_MAX);
+        store_u32(header->bytes + at - TAG_BYTES + TAG_NAME_BYTES, index);
+    }
     put_tag(header, "Header_End", TAG_EMPTY, 0);
     writer->fd = fd;
     writer->header_bytes = header->size;
-    bool written = write_at(writer, header->bytes, header->size, 0, error);
+    bool written = write_at(writer, header->bytes, header->size, 0, error) &&
+                   ptu_writer_set_notes(writer, notes, error);
     free(header);
     if (written)
         return writer;
@@ -249,6 +261,24 @@ bool ptu_writer_append(struct ptu_writer *writer, const uint32_t *words, size_t 
     writer->records += count;
     add_to_totals(writer, words, count);
     return update_tag(writer, writer->count_at, writer->records, error);
+}
+
+bool ptu_writer_has_room_for_notes(const struct ptu_writer *writer, const char *notes)
+{
+    return strlen(notes) <= writer->notes_tags * NOTES_PER_TAG;
+}
+
+bool ptu_writer_set_notes(struct ptu_writer *writer, const char *notes, struct notice *error)
+{
+    for (size_t index = 0; index < writer->notes_tags; index++) {
+        char part[TAG_TEXT_MAX] = "";
+        size_t length = strnlen(notes, NOTES_PER_TAG);
+        memcpy(part, notes, length);
+        notes += length;
+        if (!write_at(writer, part, sizeof part, writer->notes_at + index * NOTES_TAG_BYTES, error))
+            return false;
+    }
+    return true;
 }
 
 bool ptu_writer_set_quiet_end(struct ptu_writer *writer, int64_t ticks, struct notice *error)

@@ -15,6 +15,9 @@ bool ptu_writer_append(struct ptu_writer *writer, const uint32_t *words, size_t 
 bool ptu_writer_has_room_for_gap(const struct ptu_writer *writer);
 /* The next record appended is replayed with `after_gap` and `lost_records`. */
 bool ptu_writer_mark_gap(struct ptu_writer *writer, uint64_t lost_records, struct notice *error);
+/* The header has room for the notes that it was made with, and for about 60 kB more. */
+bool ptu_writer_has_room_for_notes(const struct ptu_writer *writer, const char *notes);
+bool ptu_writer_set_notes(struct ptu_writer *writer, const char *notes, struct notice *error);
 /* Replayed as `quiet_end_ticks`. */
 bool ptu_writer_set_quiet_end(struct ptu_writer *writer, int64_t ticks, struct notice *error);
 uint64_t ptu_writer_size_bytes(const struct ptu_writer *writer);

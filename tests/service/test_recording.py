@@ -7,7 +7,7 @@ import pytest
 
 from service_support import (DIM, HANGING_DISK, keeps_counting, ptu_header, replay, stall_thread,
                              wait_warning)
-from support import PATIENCE_S, codes, wait_until
+from support import PATIENCE_S, analyze, codes, run, wait_until
 
 RECORDING = {**DIM, "record.dir": "out", "record.on_start": "true", "record.name": "a"}
 
@@ -177,3 +177,36 @@ def test_a_named_recording_takes_the_place_of_the_automatic_one(start_daemon, tm
     daemon.ok("start", photons=20000)
     daemon.wait_state("finished")
     assert_replay_is_live(daemon, tmp_path / "out/named.ptu")
+
+
+@pytest.mark.parametrize("bin_ps", [25, 1], ids=["short IRF", "IRF of several tags"])
+def test_a_recording_is_enough_to_repeat_its_result(start_daemon, tmp_path, bin_ps):
+    daemon = start_daemon({"sim.law": "none", "sim.mu": 0.5, "sim.dark_hz": 2e6, "sim.channels": 2,
+                           "sim.bin_ps": bin_ps, "source.speed": 0.01, "density.method": "trig"})
+    daemon.wait_status(lambda status: status["photons"] > 50000)
+    daemon.ok("stop")
+    daemon.ok("record", name="sample.ptu")
+    daemon.ok("irf-capture", channel=1)
+    daemon.ok("set", key="sim.law", value="exponential")
+    daemon.ok("start", name="dye", labels={"lot": "7"})
+    daemon.wait_status(lambda status: status["photons"] > 50000)
+    daemon.ok("set", key="fit.end_ns", value=20)
+    daemon.ok("stop")
+    daemon.wait_status(lambda status: status["end_reason"] and not status["recording"])
+    path = tmp_path / "sample.ptu"
+    assert list(tmp_path.glob("*.ptu")) == [path]
+
+    report = analyze(path)
+    assert report["source"]["recorded"] == "fit.end_ns=20, density.method=trig, the IRF"
+    assert [again["irf"]["model"] == "measured" for again in report["channels"]] == [False, True]
+    for again in report["channels"]:
+        live = daemon.ok("result", channel=again["channel"])["result"]
+        assert {key: live[key] for key in again.keys() - {"bin_ps"}} == {
+            key: again[key] for key in again.keys() - {"bin_ps"}}
+    told = analyze(path, {"fit.end_ns": "auto"})["channels"][1]
+    assert told["lifetime"]["end_ns"] > 24 and told["irf"]["model"] == "measured"
+    bare = analyze(path, {"source.use_recorded": "false"})["channels"][1]
+    assert bare["irf"]["model"] != "measured" and bare["name"] == "dye"
+
+    path.write_bytes(path.read_bytes().replace(b"fit.end_ns=20", b"fit.end_ns=2x"))
+    assert "source.use_recorded" in run("tcspc-analyze", path).stderr

@@ -56,9 +56,9 @@ def test_an_edit_of_the_file_wins_over_an_earlier_set(start_daemon, tmp_path):
 
 def test_resuming_can_be_turned_off(start_daemon, tmp_path):
     daemon = start_daemon({**KEPT, "state.resume": "false"})
-    daemon.ok("start")
+    number = daemon.ok("start")["run"]
     status = crash_and_restart(daemon)
-    assert status["run"] == 1 and "run-resumed" not in codes(status)
+    assert status["run"] == number + 1 and "run-resumed" not in codes(status)
     assert "state.resume" in wait_warning(daemon, "checkpoint-set-aside")
 
 

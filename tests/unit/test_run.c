@@ -66,7 +66,7 @@ static int set_up(void **state)
                                          .bin_ps = 25,
                                          .counts_pulses = true};
     power_on(bench);
-    run_start(bench->run, no_goal);
+    run_start(bench->run, no_goal, NULL);
     plug(bench);
     return 0;
 }
@@ -140,7 +140,7 @@ static void blocks_of_the_old_run_stay_out_of_the_new(void **state)
     deliver(bench, 100);
     count_all(bench);
     deliver(bench, 20);
-    run_start(bench->run, no_goal);
+    run_start(bench->run, no_goal, NULL);
     deliver(bench, 3);
     count_all(bench);
     publish(bench);
@@ -183,7 +183,7 @@ static void a_stopped_run_keeps_its_counts_when_another_stream_comes(void **stat
     assert_int_equal(facts(bench)->number, 1);
     assert_int_equal(totals(bench).counted.photons, 10);
 
-    run_start(bench->run, no_goal);
+    run_start(bench->run, no_goal, NULL);
     deliver(bench, 5);
     count_all(bench);
     assert_int_equal(totals(bench).counted.photons, 5);
@@ -194,7 +194,7 @@ static void a_finished_run_is_not_harmed_by_what_follows(void **state)
 {
     struct bench *bench = *state;
     for (uint64_t photons = 1; photons <= 3; photons++) {
-        run_start(bench->run, (struct run_goal){.photons = photons});
+        run_start(bench->run, (struct run_goal){.photons = photons}, NULL);
         deliver(bench, 10);
         count_all(bench);
     }
@@ -235,7 +235,7 @@ static void restart(struct bench *bench)
     saved = checkpoint_decode(&bytes);
     struct notice why;
     assert_true(saved && setup_restore(run_setup(bench->run), saved, &why));
-    run_resume(bench->run, saved);
+    run_resume(bench->run, saved, 0);
     checkpoint_destroy(saved);
     free(bytes.data);
 }
@@ -251,7 +251,7 @@ static void random_lives_keep_the_books(void **state)
         int choice = rand_r(&seed) % 32;
         if (choice < 2) {
             goal = choice ? 0 : 1 + (uint64_t)rand_r(&seed) % 300;
-            run_start(bench->run, (struct run_goal){.photons = goal});
+            run_start(bench->run, (struct run_goal){.photons = goal}, NULL);
         } else if (choice == 2) {
             run_handle(bench->run, ON_STOP);
         } else if (choice == 3) {

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "daemon/serve/result_json.h"
+#include "daemon/serve/run_json.h"
 #include "tools/ctl/format.h"
 
 json_t *report_of_analysis(const char *name, const struct offline *offline, bool with_histograms)
@@ -12,6 +13,7 @@ json_t *report_of_analysis(const char *name, const struct offline *offline, bool
     for (const struct snapshot *decay = reading->decays; decay < reading->decays + reading->count;
          decay++) {
         json_t *result = result_to_json(analysis_result(offline->analysis, decay->key));
+        put_title(result, &offline->notes.title);
         /* The curves of a PHU file need not share the source's. */
         json_object_set_new(result, "bin_ps", known_to_json(decay->bin_ns * 1e3));
         if (with_histograms)
@@ -19,6 +21,9 @@ json_t *report_of_analysis(const char *name, const struct offline *offline, bool
         json_array_append_new(channels, result);
     }
     json_t *source = json_pack("{soss}", "path", text_to_json(name), "format", offline->format);
+    put_title(source, &offline->notes.title);
+    json_object_set_new(source, "recorded",
+                        offline->recorded[0] ? text_to_json(offline->recorded) : json_null());
     json_object_set_new(source, "records", count_to_json(reading->totals.records));
     json_object_set_new(source, "markers", count_to_json(reading->totals.markers));
     json_object_set_new(source, "lost_records", count_to_json(reading->totals.lost_records));
