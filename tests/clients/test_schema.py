@@ -53,6 +53,7 @@ def test_every_kind_of_message(start_daemon, tmp_path):
             ("run_reply", {"cmd": "stop"}),
             ("result_reply", {"cmd": "result", "channel": 1}),
             ("histogram_reply", {"cmd": "histogram"}),
+            ("runs_reply", {"cmd": "runs", "limit": 5}),
             ("irf_capture_reply", {"cmd": "irf-capture", "channel": 0}),
             ("status_reply", {"cmd": "status"}),
             ("irf_capture_reply", {"cmd": "irf-capture", "channel": 0, "clear": True}),

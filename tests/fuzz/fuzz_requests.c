@@ -1,5 +1,7 @@
 /* Control requests with the settings that they carry, and the daemon's state files. */
 
+#include <string.h>
+
 #include "common/memory.h"
 #include "daemon/serve/request.h"
 #include "daemon/serve/result_json.h"
@@ -53,10 +55,22 @@ static void parse_irfs(const uint8_t *data, size_t size)
     irf_set_free(&irfs);
 }
 
+static void parse_notes(const uint8_t *data, size_t size)
+{
+    static struct notes notes;
+    notes.settings = *fuzz_settings("");
+    char *text = memcpy(allocate(size + 1, 1), data, size), taken[64] = "";
+    struct notice error;
+    if (!notes_take(&notes, text, taken, sizeof taken, &error))
+        check_sendable(&error);
+    irf_set_free(&notes.irfs);
+    free(text);
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     static void (*const parsers[])(const uint8_t *, size_t) = {parse_request, parse_checkpoint,
-                                                               parse_irfs};
+                                                               parse_irfs, parse_notes};
     if (size > 0)
         parsers[data[0] % LENGTH(parsers)](data + 1, size - 1);
     return 0;

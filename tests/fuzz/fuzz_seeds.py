@@ -102,6 +102,8 @@ def requests():
                *({"cmd": "set", "key": key, "value": value} for key, value in OPTIONS)]
     seeds = [b"\0" + frame.encode() for frame in commands + list(map(json.dumps, objects))]
     seeds += [b"\1" + bytes(555), b"\1" + bytes(554) + b"\1" + bytes(4000)]  # No channel, and one.
+    seeds += [b"\3fit.end_ns=20\nirf=-1 0.025 3 1 20.5 3\nirf=2 1 1 7\nlabels={}\nname=a",
+              b'\0{"cmd": "start", "name": "a/b", "labels": {"c": "d"}}', b"\0runs"]
     return seeds + [b"\2\1a\1" + struct.pack("<dd", 0.025, 7) + bytes(9 * 63)]
 
 
