@@ -41,6 +41,7 @@ struct irf_config {
 struct fit_config {
     double components;
     enum presence rise;
+    bool shared_tau;
     struct number_list gate_edges_ns;
     struct number_list fixed_tau_ns;
     double start_ns, end_ns;

@@ -2,6 +2,7 @@
 
 #include <gsl/gsl_errno.h>
 
+#include "daemon/estimate/fit/sharing.h"
 #include "daemon/estimate/repeats.h"
 #include "daemon/estimate/report.h"
 
@@ -126,17 +127,45 @@ static struct fitted_decay fit(struct estimator *estimator, const struct fit_con
     }
 }
 
+/* The stages before the report. False if there is nothing to report on. */
+static bool prepare_and_fit(const struct estimate_job *job, bool reselect)
+{
+    start_result(job->snapshot, job->result);
+    if (job->snapshot->photons == 0) {
+        explain_no_photons(job->snapshot, &job->result->warnings);
+        recovery_without_sync(job->snapshot, &job->result->pileup);
+        return false;
+    }
+    prepare(job->estimator, job->config, job->snapshot, job->irf, reselect, job->result);
+    job->estimator->decay =
+        fit(job->estimator, &job->config->fit, job->snapshot->from_arrivals, reselect);
+    return true;
+}
+
 void estimator_update(struct estimator *estimator, const struct estimate_config *config,
                       const struct snapshot *snapshot, const struct irf_curve *irf, bool reselect,
                       struct result *result)
 {
-    start_result(snapshot, result);
-    if (snapshot->photons == 0) {
-        explain_no_photons(snapshot, &result->warnings);
-        recovery_without_sync(snapshot, &result->pileup);
-        return;
+    estimators_update_together(&(struct estimate_job){estimator, config, snapshot, irf, result}, 1,
+                               reselect);
+}
+
+void estimators_update_together(const struct estimate_job *jobs, size_t count, bool reselect)
+{
+    struct lifetime_fit **found = allocate(count, sizeof(struct lifetime_fit *));
+    size_t found_count = 0;
+    for (const struct estimate_job *job = jobs; job < jobs + count; job++) {
+        if (prepare_and_fit(job, reselect) && job->estimator->lifetime.outcome == FIT_FOUND)
+            found[found_count++] = &job->estimator->lifetime;
     }
-    prepare(estimator, config, snapshot, irf, reselect, result);
-    struct fitted_decay decay = fit(estimator, &config->fit, snapshot->from_arrivals, reselect);
-    report(estimator, config, snapshot, &decay, reselect, result);
+    if (found_count > 1 || (found_count == 1 && found[0]->shared.count > 0))
+        sharing_fit(found, found_count, &jobs->config->fit);
+    free(found);
+    for (const struct estimate_job *job = jobs; job < jobs + count; job++) {
+        if (job->snapshot->photons == 0)
+            continue;
+        if (job->estimator->lifetime.shared.count > 0)
+            job->estimator->decay = fitted_decay(job->estimator);
+        report(job->estimator, job->config, job->snapshot, reselect, job->result);
+    }
 }

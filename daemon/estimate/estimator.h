@@ -24,6 +24,18 @@ void estimator_update(struct estimator *estimator, const struct estimate_config 
                       const struct snapshot *snapshot, const struct irf_curve *irf, bool reselect,
                       struct result *result);
 
+/* The arguments of one such update. */
+struct estimate_job {
+    struct estimator *estimator;
+    const struct estimate_config *config;
+    const struct snapshot *snapshot;
+    const struct irf_curve *irf;
+    struct result *result;
+};
+
+/* Updates them all, with one set of lifetimes for those that have any. */
+void estimators_update_together(const struct estimate_job *jobs, size_t count, bool reselect);
+
 /* The snapshot, corrected for pile-up, as an IRF whose `counts` the caller frees. Needs no
  * estimator, and may be called from any thread. */
 bool irf_from_snapshot(const struct estimate_config *config, const struct snapshot *snapshot,

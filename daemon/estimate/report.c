@@ -144,8 +144,7 @@ static void report_density(struct estimator *estimator, const struct estimate_co
 }
 
 void report(struct estimator *estimator, const struct estimate_config *config,
-            const struct snapshot *snapshot, const struct fitted_decay *decay, bool reselect,
-            struct result *result)
+            const struct snapshot *snapshot, bool reselect, struct result *result)
 {
     struct gating *gating = &estimator->gating;
     size_t laser_before = gating->lasers[gating->main];
@@ -155,7 +154,7 @@ void report(struct estimator *estimator, const struct estimate_config *config,
     bool poor = report_gates(estimator, config, snapshot);
     result->lifetime = gating->gates[gating->main].lifetime;
     result->mu = mu_of(estimator, snapshot, poor);
-    pileup_finish(&estimator->pileup, snapshot, decay, result);
+    pileup_finish(&estimator->pileup, snapshot, &estimator->decay, result);
     share_added_error(gating, &result->lifetime);
     notices_merge(&result->warnings, &gating->gates[gating->main].warnings);
     if (gating->count > 1) {

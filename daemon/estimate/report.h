@@ -8,6 +8,7 @@ struct estimator {
     struct pileup pileup;
     struct instrument instrument;
     struct lifetime_fit lifetime;
+    struct fitted_decay decay;
     struct gating gating;
     struct density_estimator *density;
     const double *light; /* the model's, in the recorded bins of the range fitted; or NULL */
@@ -15,5 +16,4 @@ struct estimator {
 };
 
 void report(struct estimator *estimator, const struct estimate_config *config,
-            const struct snapshot *snapshot, const struct fitted_decay *decay, bool reselect,
-            struct result *result);
+            const struct snapshot *snapshot, bool reselect, struct result *result);

@@ -101,6 +101,13 @@ static inline void gate_warnings(const struct result *result, size_t gate, struc
     notices_merge(warnings, &result->gates[gate].warnings);
 }
 
+static inline enum quality gate_quality(const struct result *result, size_t gate)
+{
+    struct notices warnings;
+    gate_warnings(result, gate, &warnings);
+    return quality_of(&result->gates[gate].lifetime, &warnings);
+}
+
 static inline const char *quality_name(enum quality quality)
 {
     return quality == QUALITY_GOOD ? "good" : quality == QUALITY_DOUBTFUL ? "doubtful" : "none";

@@ -1,5 +1,5 @@
 #include "common/memory.h"
-#include "daemon/pipeline/pipeline.h"
+#include "daemon/pipeline/series.h"
 
 struct analysed_decay {
     struct decay_key key;
@@ -32,23 +32,61 @@ void analysis_destroy(struct analysis *analysis)
     free(analysis);
 }
 
-const struct result *analysis_update(struct analysis *analysis, const struct reading *reading,
-                                     size_t index, bool reselect)
+static struct estimate_job job_of(struct analysis *analysis, const struct reading *reading,
+                                  size_t index)
 {
     const struct snapshot *snapshot = &reading->decays[index];
     struct analysed_decay *decay = decay_obtain(&analysis->decays, snapshot->key, sizeof *decay);
     if (!decay->estimator) {
         decay->estimator = estimator_create();
-        reselect = true;
+        irf_set_turn(&analysis->irfs, reading->curves, snapshot);
     }
-    struct result *result = &decay->result;
-    estimator_update(decay->estimator, &analysis->config, snapshot,
-                     irf_set_find(&analysis->irfs, snapshot->key.channel), reselect, result);
+    return (struct estimate_job){decay->estimator, &analysis->config, snapshot,
+                                 irf_set_find(&analysis->irfs, snapshot->key.channel),
+                                 &decay->result};
+}
+
+static void add_warnings(const struct analysis *analysis, const struct reading *reading,
+                         struct result *result)
+{
     notices_merge(&result->warnings, &reading->warnings);
     struct notice missing;
-    if (!irf_set_covers(&analysis->irfs, snapshot->key.channel, &missing))
+    if (!irf_set_pairs(&analysis->irfs, reading->curves, &missing) ||
+        !irf_set_covers(&analysis->irfs, result->channel, &missing))
         notices_doubt(&result->warnings, missing.code, "%s", missing.text);
-    return result;
+}
+
+void series_update(const struct series_member *members, size_t count, bool reselect)
+{
+    size_t decays = 0;
+    for (size_t m = 0; m < count; m++)
+        decays += members[m].reading->count;
+    struct estimate_job *jobs = allocate(decays, sizeof *jobs);
+    for (size_t m = 0, at = 0; m < count; m++) {
+        for (size_t i = 0; i < members[m].reading->count; i++)
+            jobs[at++] = job_of(members[m].analysis, members[m].reading, i);
+    }
+    estimators_update_together(jobs, decays, reselect);
+    for (size_t m = 0, at = 0; m < count; m++) {
+        for (size_t i = 0; i < members[m].reading->count; i++)
+            add_warnings(members[m].analysis, members[m].reading, jobs[at++].result);
+    }
+    free(jobs);
+}
+
+const struct result *analysis_update(struct analysis *analysis, const struct reading *reading,
+                                     size_t index, bool reselect)
+{
+    bool is_new = !analysis_result(analysis, reading->decays[index].key);
+    struct estimate_job job = job_of(analysis, reading, index);
+    if (!analysis->config.fit.shared_tau) {
+        estimators_update_together(&job, 1, reselect || is_new);
+        add_warnings(analysis, reading, job.result);
+    } else if (index == 0 || is_new) {
+        /* The first decay's turn serves them all. */
+        series_update(&(struct series_member){analysis, reading}, 1, reselect || is_new);
+    }
+    return job.result;
 }
 
 const struct result *analysis_result(const struct analysis *analysis, struct decay_key key)

@@ -39,6 +39,9 @@ const struct option_spec estimate_options[] = {
      .help = "Whether one component rises, and so has a negative share; `auto` asks the data."},
     {"fit.fixed_tau_ns", "", LIST(estimate.fit.fixed_tau_ns, 1e-6, 1e9),
      .help = "Lifetimes of known components; only their shares are fitted."},
+    {"fit.shared_tau", "false", FLAG(estimate.fit.shared_tau),
+     .help = "One set of lifetimes for all channels of a run, or for all files given to "
+             "tcspc-analyze. Each keeps its own shares."},
     {"fit.start_ns", "auto", REAL(estimate.fit.start_ns, 0, 1e12), .keyword = "auto",
      .help =
          "Start of the range to fit, after the sync. A start beyond the rise gives a tail fit."},

@@ -1,16 +1,15 @@
 /* A report as one row per channel. */
-#include <string.h>
-
 #include "common/memory.h"
-#include "common/text.h"
 #include "tools/analyze/report.h"
+#include "tools/ctl/format.h"
 
-/* New columns go last, so that scripts which count them keep working. */
-static const struct {
-    const char *heading;
-    const char *object; /* of the report, or of the result; NULL for the result itself */
-    const char *key;
-} columns[] = {
+struct column {
+    const char *heading; /* '#' stands for the item's number */
+    const char *object;  /* of the report, or of the result or item; NULL for that itself */
+    const char *key;     /* NULL: the codes of all warnings */
+};
+
+static const struct column FIRST[] = {
     {"file", "source", "path"},
     {"channel", NULL, "channel"},
     {"photons", NULL, "photons"},
@@ -31,68 +30,104 @@ static const struct {
     {"period_ns", "source", "period_ns"},
     {"duration_s", "source", "duration_s"},
     {"error", "error", "text"},
+    {0},
 };
-static const char *const component_keys[] = {"tau_ns", "tau_err_ns", "fraction", "fraction_err"};
+static const struct column COMPONENT[] = {
+    {"tau#_ns", NULL, "tau_ns"},
+    {"tau#_err_ns", NULL, "tau_err_ns"},
+    {"fraction#", NULL, "fraction"},
+    {"fraction#_err", NULL, "fraction_err"},
+    {0},
+};
+static const struct column VERDICT[] = {
+    {"warnings", NULL, NULL},
+    {"quality", NULL, "quality"},
+    {"scatter_fraction", "lifetime", "scatter_fraction"},
+    {"guard_ns", "pileup", "guard_ns"},
+    {"used_fraction", "pileup", "used_fraction"},
+    {"advice_light_factor", "advice", "light_factor"},
+    {"advice_time_factor", "advice", "time_factor"},
+    {0},
+};
+static const struct column AMPLITUDE[] = {
+    {"amplitude#", NULL, "amplitude"},
+    {"fixed#", NULL, "fixed"},
+    {0},
+};
+static const struct column GATE[] = {
+    {"gate#_start_ns", NULL, "start_ns"},     {"gate#_photons", NULL, "photons"},
+    {"gate#_mean_ns", "lifetime", "mean_ns"}, {"gate#_mean_err_ns", "lifetime", "mean_err_ns"},
+    {"gate#_quality", NULL, "quality"},       {0},
+};
+
+/* New columns go last, so that scripts which count them keep working. */
+static const struct group {
+    const struct column *columns;
+    const char *holder,
+        *list; /* the columns repeat for each item of this list, or are the result's */
+    size_t items;
+} GROUPS[] = {
+    {FIRST, NULL, NULL, 1},
+    {COMPONENT, "lifetime", "components", COMPONENTS_MAX},
+    {VERDICT, NULL, NULL, 1},
+    {AMPLITUDE, "lifetime", "components", COMPONENTS_MAX},
+    {GATE, NULL, "gates", LASERS_MAX},
+};
+
+static const json_t *member(const json_t *object, const char *key)
+{
+    return key ? json_object_get(object, key) : object;
+}
+
+static void print_heading(const char *heading, size_t item)
+{
+    for (; *heading; heading++)
+        putchar(*heading == '#' ? '1' + (int)item : *heading);
+}
+
+static void print_codes(const json_t *report, const json_t *result)
+{
+    const json_t *lists[] = {member(report, "warnings"), member(result, "warnings")};
+    for (size_t i = 0, printed = 0; i < LENGTH(lists); i++)
+        for (size_t k = 0; k < json_array_size(lists[i]); k++)
+            printf("%s%s", printed++ ? " " : "", text_at(json_array_get(lists[i], k), "code").text);
+}
+
+static void print_cell(const json_t *report, const json_t *part, const struct column *column)
+{
+    const json_t *object = column->object ? member(report, column->object) : NULL;
+    const json_t *value = member(object ? object : member(part, column->object), column->key);
+    if (!column->key)
+        print_codes(report, part);
+    else if (json_is_boolean(value))
+        fputs(json_is_true(value) ? "true" : "false", stdout);
+    else
+        print_csv_cell(stdout, value);
+}
+
+/* Without a report, the headings. */
+static void print_row(const json_t *report, const json_t *result)
+{
+    const char *separator = "";
+    for (const struct group *group = GROUPS; group < GROUPS + LENGTH(GROUPS); group++) {
+        const json_t *list = member(member(result, group->holder), group->list);
+        for (size_t item = 0; item < group->items; item++) {
+            for (const struct column *column = group->columns; column->heading; column++) {
+                fputs(separator, stdout);
+                separator = ",";
+                if (report)
+                    print_cell(report, group->list ? json_array_get(list, item) : result, column);
+                else
+                    print_heading(column->heading, item);
+            }
+        }
+    }
+    putchar('\n');
+}
 
 void report_print_csv_header(void)
 {
-    for (size_t i = 0; i < LENGTH(columns); i++)
-        printf("%s,", columns[i].heading);
-    for (int n = 1; n <= COMPONENTS_MAX; n++)
-        printf("tau%d_ns,tau%d_err_ns,fraction%d,fraction%d_err,", n, n, n, n);
-    puts("warnings");
-}
-
-/* A spreadsheet runs a cell that starts like a formula, quoted or not, unless an apostrophe comes
- * first. One that splits at semicolons starts a cell after each. */
-static void print_text(const char *text)
-{
-    bool starts_cell = true;
-    putchar('"');
-    for (const char *at = text; *at; at++) {
-        const char *visible = at;
-        while (starts_cell && (text_space_size(visible) > 0 || *visible == '"'))
-            visible += *visible == '"' ? 1 : text_space_size(visible);
-        if (starts_cell && *visible && strchr("=+-@", *visible))
-            putchar('\'');
-        if (*at == '"')
-            putchar('"');
-        putchar(*at);
-        starts_cell = *at == ';';
-    }
-    putchar('"');
-}
-
-static void print_cell(const json_t *value)
-{
-    if (json_is_string(value))
-        print_text(json_string_value(value));
-    else if (json_is_integer(value))
-        printf("%" JSON_INTEGER_FORMAT, json_integer_value(value));
-    else if (json_is_real(value))
-        printf("%.9g", json_real_value(value));
-    putchar(',');
-}
-
-static void print_row(const json_t *report, const json_t *result)
-{
-    for (size_t i = 0; i < LENGTH(columns); i++) {
-        const char *name = columns[i].object;
-        const json_t *object = name ? json_object_get(report, name) : result;
-        print_cell(json_object_get(object || !name ? object : json_object_get(result, name),
-                                   columns[i].key));
-    }
-    const json_t *components = json_object_get(json_object_get(result, "lifetime"), "components");
-    for (size_t n = 0; n < COMPONENTS_MAX; n++)
-        for (size_t i = 0; i < LENGTH(component_keys); i++)
-            print_cell(json_object_get(json_array_get(components, n), component_keys[i]));
-    const json_t *lists[] = {json_object_get(report, "warnings"),
-                             json_object_get(result, "warnings")};
-    for (size_t i = 0, printed = 0; i < LENGTH(lists); i++)
-        for (size_t k = 0; k < json_array_size(lists[i]); k++)
-            printf("%s%s", printed++ ? " " : "",
-                   json_string_value(json_object_get(json_array_get(lists[i], k), "code")));
-    putchar('\n');
+    print_row(NULL, NULL);
 }
 
 /* A file without photons, or one that failed, still gets a row. */

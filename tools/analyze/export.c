@@ -56,11 +56,38 @@ static void write_density(FILE *out, const char *name, const struct result *resu
     write_table(out, density->t0_ns, density->dt_ns, density->points, series, LENGTH(series));
 }
 
+static void write_lifetime(FILE *out, size_t gate, const struct lifetime *lifetime,
+                           enum quality quality)
+{
+    for (size_t i = 0; i < lifetime->component_count; i++) {
+        const struct component *part = &lifetime->components[i];
+        fprintf(out, "%zu,%s,%.12g,%.12g,%.12g,%.12g,%.12g,%.12g,%.12g,%s\n", gate + 1,
+                quality_name(quality), lifetime->mean_ns, lifetime->mean_err_ns, part->tau_ns,
+                part->tau_err_ns, part->fraction, part->fraction_err, part->amplitude,
+                part->fixed ? "true" : "false");
+    }
+}
+
+static void write_components(FILE *out, const char *name, const struct result *result)
+{
+    (void)name;
+    fputs("gate,quality,mean_ns,mean_err_ns,tau_ns,tau_err_ns,fraction,fraction_err,amplitude,"
+          "fixed\n",
+          out);
+    if (result->gate_count == 0)
+        write_lifetime(out, 0, &result->lifetime, result_quality(result));
+    for (size_t i = 0; i < result->gate_count; i++)
+        write_lifetime(out, i, &result->gates[i].lifetime, gate_quality(result, i));
+}
+
 /* All are written even where they have no rows, so that none is left over from an earlier run. */
 static const struct {
     const char *ending;
     void (*write)(FILE *out, const char *name, const struct result *result);
-} exports[] = {{"fit.csv", write_fit}, {"density.csv", write_density}, {"svg", plot_write}};
+} exports[] = {{"fit.csv", write_fit},
+               {"density.csv", write_density},
+               {"components.csv", write_components},
+               {"svg", plot_write}};
 
 bool exporter_open(struct exporter *exporter, const char *directory, struct notice *error)
 {

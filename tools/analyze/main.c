@@ -3,12 +3,15 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "common/memory.h"
+#include "daemon/pipeline/series.h"
 #include "daemon/settings/command_line.h"
 #include "drivers/driver.h"
 #include "tools/analyze/export.h"
 #include "tools/analyze/inputs.h"
 #include "tools/analyze/progress.h"
 #include "tools/analyze/report.h"
+#include "tools/analyze/use_file.h"
 
 static const char program[] = "tcspc-analyze";
 static const char usage[] =
@@ -57,16 +60,6 @@ struct job {
 static void complain(const struct notice *error)
 {
     fprintf(stderr, "%s: %s\n", program, error->text);
-}
-
-static bool use_file(struct settings *settings, const char *path, struct notice *error)
-{
-    /* Not through settings_set, which would trim the name. */
-    struct file_config *file = &settings->source.file;
-    if (!*path || strlen(path) >= sizeof file->path)
-        return fail(error, "bad-value", "a file's name must have 1 to %d bytes", PATH_SIZE - 1);
-    memmove(file->path, path, strlen(path) + 1);
-    return settings_set(settings, "source.driver", "file", error);
 }
 
 /* Without a FILE the settings name the source, which must come to an end. */
@@ -139,34 +132,67 @@ static void print(struct job *job, json_t *report, bool failed)
         report_print_warnings(program, report);
 }
 
+struct outcome {
+    struct offline *offline; /* NULL: it failed */
+    struct notice error;
+};
+
 /* A NULL `path` is the source of the settings. */
-static bool analyse(struct job *job, const char *path, bool from_folder)
+static void analyse(struct job *job, const char *path, struct outcome *outcome)
+{
+    job->progress.file++;
+    if (!path || use_file(&job->settings, path, &outcome->error))
+        outcome->offline = offline_run(
+            &job->settings, (struct progress_hook){progress_show, &job->progress}, &outcome->error);
+    progress_hide(&job->progress);
+}
+
+static bool deliver(struct job *job, const struct input_file *input, struct outcome *outcome)
 {
     const struct source_config *source = &job->settings.source;
-    const char *name = path ? path : source->file.path[0] ? source->file.path : source->driver;
+    const char *name = input->path            ? input->path
+                       : source->file.path[0] ? source->file.path
+                                              : source->driver;
     name = strcmp(name, "-") == 0 ? "stdin" : name;
-    struct notice error;
-    job->progress.file++;
-    struct offline *offline = NULL;
-    if (!path || use_file(&job->settings, path, &error))
-        offline = offline_run(&job->settings, (struct progress_hook){progress_show, &job->progress},
-                              &error);
-    progress_hide(&job->progress);
-    if (!offline && from_folder && is_foreign_file(&error)) {
-        fprintf(stderr, "%s: passed over %s\n", program, error.text);
+    struct offline *offline = outcome->offline;
+    struct notice *error = &outcome->error;
+    if (!offline && input->from_folder && is_foreign_file(error)) {
+        fprintf(stderr, "%s: passed over %s\n", program, error->text);
         job->passed_over++;
         return true;
     }
 
     json_t *report = offline ? report_of_analysis(name, offline, job->histograms)
-                             : report_of_failure(name, &error);
+                             : report_of_failure(name, error);
     print(job, report, !offline);
     json_decref(report);
-    bool done = offline &&
-                (!job->export_directory || exporter_write(&job->exporter, name, offline, &error));
+    bool done =
+        offline && (!job->export_directory || exporter_write(&job->exporter, name, offline, error));
     offline_free(offline);
     if (!done)
-        complain(&error);
+        complain(error);
+    return done;
+}
+
+/* Several files at once share their lifetimes. */
+static bool analyse_together(struct job *job, const struct input_file *inputs, size_t count)
+{
+    struct outcome *outcomes = allocate(count, sizeof *outcomes);
+    struct series_member *members = allocate(count, sizeof *members);
+    size_t read = 0;
+    for (size_t i = 0; i < count; i++) {
+        analyse(job, inputs[i].path, &outcomes[i]);
+        const struct offline *offline = outcomes[i].offline;
+        if (offline)
+            members[read++] = (struct series_member){offline->analysis, offline->reading};
+    }
+    if (read > 1)
+        series_update(members, read, false);
+    bool done = true;
+    for (size_t i = 0; i < count; i++)
+        done &= deliver(job, &inputs[i], &outcomes[i]);
+    free(members);
+    free(outcomes);
     return done;
 }
 
@@ -190,9 +216,10 @@ int main(int argc, char **argv)
     job.progress = progress_create((int)job.inputs.count);
     if (job.csv)
         report_print_csv_header();
-    done &= job.file_count > 0 || analyse(&job, NULL, false);
-    for (size_t i = 0; i < job.inputs.count && !ferror(stdout); i++)
-        done &= analyse(&job, job.inputs.items[i].path, job.inputs.items[i].from_folder);
+    done &= job.file_count > 0 || analyse_together(&job, &(struct input_file){0}, 1);
+    size_t together = job.settings.estimate.fit.shared_tau ? job.inputs.count : 1;
+    for (size_t i = 0; i < job.inputs.count && !ferror(stdout); i += together)
+        done &= analyse_together(&job, &job.inputs.items[i], together);
     done &= job.passed_over == 0 || job.passed_over < job.inputs.count;
     print_repeats(program, job.repeats);
     json_decref(job.repeats);

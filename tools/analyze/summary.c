@@ -38,31 +38,43 @@ static void print_fit(const json_t *lifetime)
                format_measured(lifetime, "amplitude_mean_ns", "amplitude_mean_err_ns").text);
     for (size_t i = 0; count > 1 && i < count; i++) {
         const json_t *part = json_array_get(components, i);
-        printf("  component %-6zu%s ns%s, %.1f %% of the photons\n", i + 1,
+        printf("  component %-6zu%s ns%s, %.1f %% of the photons%s\n", i + 1,
                format_measured(part, "tau_ns", "tau_err_ns").text,
                json_is_true(json_object_get(part, "fixed")) ? " (fixed)" : "",
-               100 * number_at(part, "fraction"));
+               100 * number_at(part, "fraction"),
+               number_at(part, "fraction") < 0 ? " (a rise)" : "");
     }
+    if (number_at(lifetime, "scatter_fraction") > 0)
+        printf("  scattered light %.1f %%, not in the mean\n",
+               100 * number_at(lifetime, "scatter_fraction"));
     printf("  fit             reduced chi-square %s from %.4g to %.4g ns, background %s %%\n",
            format_decimal(number_at(lifetime, "chi2_reduced"), 2).text,
            number_at(lifetime, "start_ns"), number_at(lifetime, "end_ns"),
            format_decimal(100 * number_at(lifetime, "background_fraction"), 2).text);
 }
 
+/* Of a result or a gate. */
+static void print_verdict(const json_t *part)
+{
+    const json_t *lifetime = json_object_get(part, "lifetime");
+    if (json_is_object(lifetime))
+        print_fit(lifetime);
+    else
+        puts("  lifetime        none");
+    printf("  quality         %s\n", text_at(part, "quality").text);
+}
+
 static void print_channel(const json_t *result)
 {
-    const json_t *lifetime = json_object_get(result, "lifetime");
     const json_t *pileup = json_object_get(result, "pileup"), *irf = json_object_get(result, "irf");
     printf("\nChannel %.0f", number_at(result, "channel"));
     print_known(": ", result, "photons", " photons");
     print_known(" in ", result, "cycles", " laser pulses");
     putchar('\n');
-    if (json_is_object(lifetime))
-        print_fit(lifetime);
-    else
-        puts("  lifetime        none");
+    print_verdict(result);
     printf("  pile-up         %s", text_at(pileup, "model").text);
     print_known(", ", pileup, "dead_time_ns", " ns");
+    print_known(", guard ", pileup, "guard_ns", " ns");
     print_known(", ", result, "mu", " photons per pulse");
     printf("\n  IRF             %s", text_at(irf, "model").text);
     print_known(", FWHM ", irf, "fwhm_ns", " ns");
@@ -71,7 +83,18 @@ static void print_channel(const json_t *result)
     if (json_is_object(phasor))
         printf("  phasor          g = %.4f and s = %.4f at %.4g MHz\n", number_at(phasor, "g"),
                number_at(phasor, "s"), number_at(phasor, "frequency_mhz"));
+    if (json_is_object(json_object_get(result, "advice")))
+        printf("  advice          %s\n", text_at(json_object_get(result, "advice"), "text").text);
     print_warning_codes(result);
+    const json_t *gates = json_object_get(result, "gates");
+    for (size_t i = 0; i < json_array_size(gates); i++) {
+        const json_t *gate = json_array_get(gates, i);
+        printf("\nChannel %.0f, gate %zu: %s photons from %.4g to %.4g ns\n",
+               number_at(result, "channel"), i + 1, format_count(number_at(gate, "photons")).text,
+               number_at(gate, "start_ns"), number_at(gate, "end_ns"));
+        print_verdict(gate);
+        print_warning_codes(gate);
+    }
 }
 
 void report_print_summary(const json_t *report)

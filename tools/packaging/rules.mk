@@ -1,12 +1,13 @@
 PREFIX ?= /usr/local
 SYSCONFDIR ?= $(if $(filter /usr /usr/local,$(PREFIX)),/etc,$(PREFIX)/etc)
+LIBDIR ?= $(PREFIX)/lib
 UNITDIR ?= $(PREFIX)/lib/systemd/system
 UDEVDIR ?= $(PREFIX)/lib/udev/rules.d
 DEB_MAINTAINER ?= tcspcd maintainers <root@localhost>
 
-PACKAGING = BUILD='$(BUILD)' VERSION='$(VERSION)' PROGRAMS='$(notdir $(PROGRAMS))'
+PACKAGING = BUILD='$(BUILD)' VERSION='$(VERSION)' SONAME='$(SONAME)' PROGRAMS='$(notdir $(PROGRAMS))'
 LAYOUT = DESTDIR='$(DESTDIR)' PREFIX='$(PREFIX)' SYSCONFDIR='$(SYSCONFDIR)' UNITDIR='$(UNITDIR)' \
-	UDEVDIR='$(UDEVDIR)'
+	UDEVDIR='$(UDEVDIR)' LIBDIR='$(LIBDIR)'
 
 .PHONY: install uninstall deb
 install: all

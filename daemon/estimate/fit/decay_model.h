@@ -26,6 +26,13 @@ static inline size_t parameter_index(size_t laser, size_t parameter)
     return SHARED_PARAMETERS + laser * LASER_PARAMETERS + parameter;
 }
 
+/* Its place among its laser's parameters; LASER_PARAMETERS for a shared one. */
+static inline size_t role_of(size_t index)
+{
+    return index < SHARED_PARAMETERS ? LASER_PARAMETERS
+                                     : (index - SHARED_PARAMETERS) % LASER_PARAMETERS;
+}
+
 static inline size_t parameter_count(const struct decay_model *model)
 {
     return parameter_index(model->laser_count, 0);

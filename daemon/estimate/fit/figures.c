@@ -139,6 +139,8 @@ struct lifetime lifetime_of(const struct lifetime_fit *state, const struct instr
     for (size_t i = 0; i < sum.count; i++) {
         struct component *component = &lifetime.components[i];
         *component = component_of(fit, index, &sum.items[i]);
+        component->fixed =
+            component->fixed && i < state->rules.fixed_count - state->rules.shared_count;
         component->tau_ns *= bin_ns;
         component->tau_err_ns *= widening * bin_ns;
         component->fraction_err *= widening;

@@ -105,7 +105,7 @@ static void check_components(const struct instrument *instrument, const struct l
         const struct component *component = &lifetime->components[i];
         if (component->fraction > 0.01)
             warn_of_long_lifetime(instrument, component->tau_ns / instrument->bin_ns, warnings);
-        if (!component->fixed && lifetime->component_count > 1 &&
+        if (!component->fixed && lifetime->component_count > 1 && component->fraction != 0 &&
             (component->tau_err_ns > component->tau_ns / 2 ||
              component->fraction_err > fabs(component->fraction) / 2))
             warn_of_unresolved(instrument, component, warnings);

@@ -103,6 +103,20 @@ static enum fit_outcome judge(const struct lifetime_fit *state)
     return state->fit.converged ? FIT_UNRESOLVED : FIT_FAILED;
 }
 
+void lifetime_fit_judge(struct lifetime_fit *state)
+{
+    state->outcome = judge(state);
+}
+
+void lifetime_fit_share(struct lifetime_fit *state, const struct shared_taus *shared)
+{
+    state->shared = *shared;
+    state->rules.fixed_count = shared->count;
+    state->rules.shared_count = shared->count - shared->fixed_count;
+    for (size_t i = 0; i < shared->count; i++)
+        state->rules.fixed_taus[i] = exp(shared->logs[i]) / state->rules.bin_ns;
+}
+
 /* The value that was fitted before, within the bounds that hold now. */
 static void carry_over(struct parameter *parameter, const struct parameter *fresh)
 {
@@ -151,9 +165,14 @@ void lifetime_fit_update(struct lifetime_fit *state, const struct fit_config *co
     state->rules = rules_of(config, instrument, from_arrivals);
     state->photons = pose_problem(state, instrument, bins_of(pileup), range);
     bool enough = state->photons >= PHOTONS_MIN && range.end - range.first >= FIT_BINS_MIN;
+    struct rules alone = state->rules;
+    if (state->shared.count > 0)
+        lifetime_fit_share(state, &state->shared);
     if (enough && !reselect && refit(state, instrument))
         return;
 
+    state->rules = alone;
+    state->shared.count = 0;
     state->fit.model = instrument_guess(instrument);
     state->fit.converged = false;
     state->outcome = FIT_NO_DATA;

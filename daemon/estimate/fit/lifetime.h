@@ -12,10 +12,17 @@ enum fit_outcome {
     FIT_FOUND,      /* for at least one laser */
 };
 
+/* Lifetimes that several decays have in common; the fixed ones of the settings come first. */
+struct shared_taus {
+    size_t count, fixed_count;
+    double logs[COMPONENTS_MAX]; /* of ns */
+};
+
 struct lifetime_fit {
     enum fit_outcome outcome;
     struct fit fit;
     struct rules rules;
+    struct shared_taus shared; /* none until sharing.c gives them, and again after a selection */
     struct rivals rivals[LASERS_MAX]; /* as of the last selection */
     double photons;                   /* in the range fitted */
 
@@ -32,6 +39,10 @@ static inline bool has_model(const struct lifetime_fit *state)
 void lifetime_fit_update(struct lifetime_fit *state, const struct fit_config *config,
                          const struct instrument *instrument, const struct pileup *pileup,
                          bool from_arrivals, bool reselect);
+/* Makes these the fixed lifetimes of the rules. */
+void lifetime_fit_share(struct lifetime_fit *state, const struct shared_taus *shared);
+/* Sets the outcome, after the fit has changed. */
+void lifetime_fit_judge(struct lifetime_fit *state);
 void lifetime_fit_free(struct lifetime_fit *state);
 
 /* Whether the model pins that laser's lifetime down. */

@@ -117,10 +117,10 @@ static double *column(const struct fit_problem *problem, size_t p)
 static double curved_information(const struct fit_problem *problem, const struct decay_model *model,
                                  size_t index)
 {
-    size_t laser = (index - SHARED_PARAMETERS) / LASER_PARAMETERS;
-    size_t term = (index - SHARED_PARAMETERS) % LASER_PARAMETERS;
-    if (index < SHARED_PARAMETERS || (term != TAIL && term != RISE))
+    size_t term = role_of(index);
+    if (term != TAIL && term != RISE)
         return 0;
+    size_t laser = (index - SHARED_PARAMETERS) / LASER_PARAMETERS;
     double width = irf_width(problem, model, laser);
     double tau = term_tau(&model->lasers[laser], term);
     double early =
@@ -330,5 +330,64 @@ void likelihood_refine(struct fit_problem *problem, const struct fit *fit, struc
                       (groups->edges[g + 2] - groups->edges[g]);
         part = part < 0 ? 0 : part > 1 ? 1 : part;
         light[k] *= factors[g] + part * (factors[g + 1] - factors[g]);
+    }
+}
+
+/* Takes the components' lifetimes out of the free parameters. across[i][p] is what was the
+ * information between lifetime `i`, of all lasers together, and parameter `p`. */
+static void tie_lifetimes(struct slope *slope, size_t first, size_t end,
+                          double across[][PARAMETERS_MAX], struct profile *profile)
+{
+    size_t which[PARAMETERS_MAX];
+    for (size_t p = 0; p < slope->size; p++) {
+        size_t role = role_of(slope->indices[p]);
+        bool tied = role >= tau_index(first) && role < light_index(end) && role % 2 == 1;
+        which[p] = tied ? (role - FIRST_COMPONENT) / 2 : COMPONENTS_MAX;
+        for (size_t q = 0; q < slope->size && tied; q++)
+            across[which[p]][q] += slope->information[p][q];
+    }
+    for (size_t p = 0; p < slope->size; p++) {
+        const struct parameter *parameter = &slope->parameters[p];
+        slope->held[p] = which[p] < COMPONENTS_MAX || parameter->value == parameter->low ||
+                         parameter->value == parameter->high;
+        if (which[p] == COMPONENTS_MAX)
+            continue;
+        profile->gradient[which[p]] += slope->gradient[p];
+        profile->follows[which[p]][slope->indices[p]] = 1;
+        for (size_t i = first; i < end; i++)
+            profile->information[i][which[p]] += across[i][p];
+    }
+}
+
+void likelihood_profile(struct fit_problem *problem, const struct fit *fit, size_t first,
+                        size_t end, struct profile *profile)
+{
+    struct decay_model model = fit->model;
+    for (size_t laser = 0; laser < model.laser_count; laser++) {
+        for (size_t i = first; i < end; i++)
+            bound(&model.lasers[laser].parameters[tau_index(i)], -INFINITY, INFINITY);
+    }
+    struct slope slope;
+    struct residuals residuals;
+    model_evaluate(problem, &model);
+    deviance_of(problem, &model, true, &residuals);
+    measure_slope(problem, &model, &residuals, &slope);
+
+    double across[COMPONENTS_MAX][PARAMETERS_MAX] = {{0}};
+    matrix inverse;
+    *profile = (struct profile){0};
+    tie_lifetimes(&slope, first, end, across, profile);
+    if (!slope_invert(&slope, inverse)) {
+        *profile = (struct profile){0};
+        return;
+    }
+    for (size_t i = first; i < end; i++) {
+        for (size_t p = 0; p < slope.size; p++) {
+            double follows = -dot(inverse[p], across[i], slope.size);
+            profile->follows[i][slope.indices[p]] += follows;
+            profile->gradient[i] += follows * slope.gradient[p];
+            for (size_t j = first; j < end; j++)
+                profile->information[i][j] += follows * across[j][p];
+        }
     }
 }

@@ -47,3 +47,14 @@ void likelihood_influence(struct fit_problem *problem, const struct fit *fit, si
  * The problem must be evaluated at the fit. */
 void likelihood_refine(struct fit_problem *problem, const struct fit *fit, struct range range,
                        double *light);
+
+/* The log-likelihood near a fit, as a function of the logs of its fixed lifetimes alone: all that
+ * is free follows them. Each laser has the same. */
+struct profile {
+    double gradient[COMPONENTS_MAX], information[COMPONENTS_MAX][COMPONENTS_MAX];
+    double follows[COMPONENTS_MAX][PARAMETERS_MAX]; /* each parameter's slope by each log */
+};
+
+/* For the components from `first` to before `end`. All zero if that fails. */
+void likelihood_profile(struct fit_problem *problem, const struct fit *fit, size_t first,
+                        size_t end, struct profile *profile);

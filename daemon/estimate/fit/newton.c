@@ -8,13 +8,6 @@
  * share of a period. */
 static const double LOG_STEP_MAX = 1, SHIFT_STEP_SHARE = 0.05, PERIOD_STEP_SHARE = 0.25;
 
-/* Its place among its laser's parameters; LASER_PARAMETERS for a shared one. */
-static size_t role_of(size_t index)
-{
-    return index < SHARED_PARAMETERS ? LASER_PARAMETERS
-                                     : (index - SHARED_PARAMETERS) % LASER_PARAMETERS;
-}
-
 static bool is_logarithm(size_t index)
 {
     return role_of(index) % 2 == 1;
@@ -24,10 +17,13 @@ void slope_list_parameters(struct slope *slope, struct decay_model *model)
 {
     slope->size = 0;
     for (size_t index = 0; index < parameter_count(model); index++) {
-        if (is_free(parameter_at(model, index))) {
-            slope->parameters[slope->size] = *parameter_at(model, index);
-            slope->indices[slope->size++] = index;
-        }
+        const struct parameter *parameter = parameter_at(model, index);
+        if (!is_free(parameter))
+            continue;
+        /* A width or a lifetime that has shrunk to nothing no longer trades against the others. */
+        slope->held[slope->size] = is_logarithm(index) && parameter->value == parameter->low;
+        slope->parameters[slope->size] = *parameter;
+        slope->indices[slope->size++] = index;
     }
 }
 
@@ -122,11 +118,7 @@ void slope_take_step(const struct slope *slope, const double *step, struct decay
 
 bool slope_invert(const struct slope *slope, matrix inverse)
 {
-    /* A width or a lifetime that has shrunk to nothing no longer trades against the others. */
-    bool held[PARAMETERS_MAX];
-    for (size_t p = 0; p < slope->size; p++)
-        held[p] = is_logarithm(slope->indices[p]) &&
-                  slope->parameters[p].value == slope->parameters[p].low;
+    const bool *held = slope->held;
     matrix factor;
     bool solved = factorise(slope, held, 0, slope->curved, factor);
     for (size_t p = 0; p < slope->size && solved; p++) {

@@ -10,12 +10,13 @@ struct slope {
     size_t size;
     size_t indices[PARAMETERS_MAX]; /* in the model */
     struct parameter parameters[PARAMETERS_MAX];
+    bool held[PARAMETERS_MAX]; /* taken as known, for the errors */
     double gradient[PARAMETERS_MAX];
     matrix information;
     double curved[PARAMETERS_MAX]; /* what is known beyond the first order; for the errors alone */
 };
 
-/* Fills the size, the indices and the parameters. */
+/* Fills the size, the indices, the parameters and which are held. */
 void slope_list_parameters(struct slope *slope, struct decay_model *model);
 
 /* Returns the deviance that the step should gain, or NAN. */

@@ -258,13 +258,13 @@ static void weigh_likely_rivals(const struct search *search, const struct fit *f
 static void weigh_forbidden(const struct search *search, const struct fit *fit, size_t laser,
                             struct rivals *rivals)
 {
-    if (search->rules->exponentials == 0 || !fit_has_misfit(fit))
+    if (search->rules->exponentials + search->rules->shared_count == 0 || !fit_has_misfit(fit))
         return;
     struct rules open = *search->rules;
     struct search freer = *search;
     struct fit more = *fit;
     struct rivals left;
-    open.exponentials = 0;
+    open.exponentials = open.shared_count = 0;
     freer.rules = &open;
     if (improve(&freer, laser, &more, &left))
         allow_for(rivals, mean_moved(fit, &more, laser), PROMISED_SHARE, ADD_COMPONENT);
@@ -278,20 +278,29 @@ static bool advance(const struct search *search, size_t laser, struct fit *fit,
 {
     if (improve(search, laser, fit, rivals))
         return true;
-    if (exponential_count(&fit->model.lasers[laser]) >= search->rules->exponentials)
+    if (exponential_count(&fit->model.lasers[laser]) >= search->rules->exponentials ||
+        search->rules->shared_count > 0)
         return false;
     insist(search, ADD_COMPONENT, laser, fit);
     return true;
 }
 
+double flaw_gain(const struct fit_problem *problem)
+{
+    return GAIN_PER_PHOTON * problem_photons(problem, PHOTONS_PER_IRF_PHOTON);
+}
+
+double selection_price(const struct fit_problem *problem)
+{
+    return fmax(CHANCE_GAIN, log(groups_photons(&problem->groups))) + flaw_gain(problem);
+}
+
 static struct search search_of(struct fit_problem *problem, const struct rules *rules)
 {
     double photons = groups_photons(&problem->groups);
-    double price = fmax(CHANCE_GAIN, log(photons)) +
-                   GAIN_PER_PHOTON * problem_photons(problem, PHOTONS_PER_IRF_PHOTON);
     bool weak_irf = problem_photons(problem, WEAK_IRF_RATIO) < photons;
-    return (struct search){problem, rules, price, weak_irf ? ANY_GAIN : RIVAL_GAIN,
-                           weak_irf ? 0 : PROMISED_SHARE};
+    return (struct search){problem, rules, selection_price(problem),
+                           weak_irf ? ANY_GAIN : RIVAL_GAIN, weak_irf ? 0 : PROMISED_SHARE};
 }
 
 void selection_fit(struct fit_problem *problem, const struct rules *rules, struct fit *fit,
@@ -312,6 +321,14 @@ void selection_fit(struct fit_problem *problem, const struct rules *rules, struc
         if (rules->tail == PRESENT_ALWAYS)
             insist(&search, ADD_DELAY, laser, fit);
     }
+    selection_go_on(problem, rules, fit, rivals);
+}
+
+void selection_go_on(struct fit_problem *problem, const struct rules *rules, struct fit *fit,
+                     struct rivals rivals[LASERS_MAX])
+{
+    size_t lasers = fit->model.laser_count;
+    struct search search = search_of(problem, rules);
     /* Until each laser in turn has had nothing to change. */
     for (size_t turn = 0, settled = 0; settled < lasers && turn < ROUNDS_MAX * lasers; turn++)
         settled = advance(&search, turn % lasers, fit, &rivals[turn % lasers]) ? 0 : settled + 1;

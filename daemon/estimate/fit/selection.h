@@ -16,6 +16,15 @@ struct rivals {
 void selection_fit(struct fit_problem *problem, const struct rules *rules, struct fit *fit,
                    struct rivals rivals[LASERS_MAX]);
 
+/* The same, from a fit that has been made. */
+void selection_go_on(struct fit_problem *problem, const struct rules *rules, struct fit *fit,
+                     struct rivals rivals[LASERS_MAX]);
+
+/* The price of a term that leaves no misfit, and the part of it that the instrument's flaws take.
+ */
+double selection_price(const struct fit_problem *problem);
+double flaw_gain(const struct fit_problem *problem);
+
 /* Fits the terms of an earlier result to new counts. */
 void selection_refit(struct fit_problem *problem, const struct rules *rules, struct fit *fit);
 

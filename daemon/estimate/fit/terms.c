@@ -176,7 +176,7 @@ static bool has_room(const struct rules *rules, const struct laser_model *laser)
 /* A shorter one, a longer one, or each one split. */
 static bool add_component(const struct rules *rules, size_t way, struct laser_model *laser)
 {
-    if (!has_room(rules, laser) || way >= laser->components + 2)
+    if (!has_room(rules, laser) || rules->shared_count > 0 || way >= laser->components + 2)
         return false;
     if (way < 2) {
         append_component(laser, decay_light(laser) / 20,
@@ -229,6 +229,22 @@ static double drop_component(struct laser_model *laser, size_t component)
     laser->parameters[tau_index(component)] = laser->parameters[tau_index(last)];
     drop_term(laser, light_index(last));
     return light;
+}
+
+void terms_take_fixed(const struct fit_problem *problem, const struct rules *rules,
+                      struct decay_model *model)
+{
+    for (struct laser_model *laser = model->lasers; laser < model->lasers + model->laser_count;
+         laser++) {
+        double light = decay_light(laser);
+        while (laser->components > 0)
+            drop_component(laser, 0);
+        for (size_t i = 0; i < rules->fixed_count; i++)
+            append_component(laser, light / (double)rules->fixed_count, rules->fixed_taus[i]);
+        if (exponential_count(laser) > COMPONENTS_MAX)
+            drop_term(laser, RISE);
+    }
+    terms_set_bounds(problem, rules, model);
 }
 
 static bool may_drop(const struct rules *rules, const struct laser_model *laser, size_t component)
@@ -289,7 +305,8 @@ static bool start_change(const struct fit_problem *problem, const struct rules *
         model->shared[PERIOD] = (struct parameter){rules->table_bins, 0, 1};
         return true;
     case SCATTER_TO_COMPONENT:
-        if (way > 0 || !has_term(laser, SCATTER) || !has_room(rules, laser))
+        if (way > 0 || !has_term(laser, SCATTER) || !has_room(rules, laser) ||
+            rules->shared_count > 0)
             return false;
         append_component(laser, scatter->value,
                          fmin(FWHM_PER_SIGMA * width, component_tau(laser, fastest) / 3));

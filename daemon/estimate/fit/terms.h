@@ -8,6 +8,7 @@ struct rules {
     size_t exponentials; /* of each laser, a rise included; 0: as many as the data need */
     size_t fixed_count;
     double fixed_taus[COMPONENTS_MAX];
+    size_t shared_count; /* the last of those are shared with other decays, and there are no more */
     double background_fraction; /* NAN: fitted */
     enum presence tail, rise, scatter, wrap;
     double table_bins; /* the first guess at an unknown period */
@@ -24,6 +25,10 @@ void terms_set_bounds(const struct fit_problem *problem, const struct rules *rul
 
 /* Gives a model that has only its IRF the fixed components, or else the best single one. */
 void terms_begin(struct fit_problem *problem, const struct rules *rules, struct decay_model *model);
+
+/* Replaces each laser's components by the fixed ones, and keeps its other terms. */
+void terms_take_fixed(const struct fit_problem *problem, const struct rules *rules,
+                      struct decay_model *model);
 
 enum change {
     ADD_COMPONENT,

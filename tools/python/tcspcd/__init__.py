@@ -1,4 +1,4 @@
-"""Client of the tcspcd daemon.
+"""Client of the tcspcd daemon, and its fits for arrays and files.
 
     with tcspcd.Client() as daemon:
         print(daemon.measure(precision=0.005).lifetime)
@@ -7,6 +7,7 @@ from .client import Client
 from .connection import DEFAULT_CONTROL, DEFAULT_PUBLISH
 from .errors import (CommandError, DeviceLost, Error, MeasurementError, MeasurementTimeout,
                      NoReply, ProtocolError, RunInterrupted, Timeout)
+from .library import Analysis, FileError, FileSource, LibraryError, analyze, fit
 from .messages import (Advice, Channel, Component, Curves, Density, Gate, Histogram, Irf, Lifetime,
                        Notice, Phasor, Pileup, Recording, Recovery, Result, Source, Status)
 from .rounding import with_error
@@ -18,4 +19,5 @@ __all__ = [
     "Channel", "Component", "Curves", "Density", "Histogram", "Irf", "Lifetime", "Notice",
     "Phasor", "Pileup", "Recording", "Result", "Source", "Status",
     "Advice", "Gate", "Recovery", "with_error",
+    "Analysis", "FileError", "FileSource", "LibraryError", "analyze", "fit",
 ]

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .errors import ProtocolError
+from .plotting import plot_result
 from .rounding import with_error
 
 Json = dict[str, Any]
@@ -168,6 +169,11 @@ class Result:
     gates: list[Gate] | None = None
     advice: Advice | None = None
     revised: bool = False
+
+    def plot(self, axes: Any = None) -> tuple[Any, Any]:
+        """Draws decay, IRF, fit and residuals with matplotlib, and returns the two axes.
+        `axes` may be a pair, or one from which the residuals take a strip."""
+        return plot_result(self, axes)
 
 
 @dataclass(frozen=True)
