@@ -144,8 +144,9 @@ def test_a_c_program_builds_against_the_installed_library(tmp_path):
 int main(void)
 {
     double counts[400] = {0};
-    for (int k = 40; k < 400; k++)
-        counts[k] = (long)(k == 40 ? 1e4 : 0.975 * counts[k - 1] + 0.5);
+    double mean = 1e4;
+    for (int k = 40; k < 400; k++, mean *= 0.975)
+        counts[k] = (long)(mean + 0.5);
     struct tcspcd_histogram histogram = {.counts = counts, .bins = 400, .bin_ps = 25};
     struct tcspcd_answer *answer = tcspcd_fit(&histogram, (const char *[]){"fit.components=1", 0});
     puts(answer->json);
