@@ -210,6 +210,24 @@ def test_files_of_as_many_curves_pair_up(tmp_path):
         assert result["lifetime"]["mean_ns"] == pytest.approx(TAU_NS, rel=0.005)
 
 
+def test_files_of_other_numbers_of_curves_do_not_pair_up(tmp_path):
+    irf = save(tmp_path, build.sdt([irf_counts(25)] * 3, [25] * 3), "irf")
+    sample = save(tmp_path, build.phd([SAMPLE] * 2, [25] * 2))
+    done = run("tcspc-analyze", "--irf", irf, sample)
+    assert done.returncode == 1 and "3 curves" in done.stderr and "irf.channel" in done.stderr
+
+
+@pytest.mark.parametrize("irf_step", [1, -1], ids=["forwards", "backwards"])
+def test_the_irf_of_a_reversed_decay_may_run_either_way(tmp_path, irf_step):
+    def lifetime(sample, irf):
+        report = analyze(save(tmp_path, table(sample, 25)), {"fit.components": 1},
+                         "--irf", save(tmp_path, table(irf, 25), "irf"))
+        return report["channels"][0]["lifetime"]["mean_ns"]
+
+    assert lifetime(SAMPLE[::-1], irf_counts(25)[::irf_step]) == pytest.approx(
+        lifetime(SAMPLE, irf_counts(25)), rel=1e-6)
+
+
 @pytest.mark.parametrize("name, dead_ns", [("phd", 90), ("hhd", 80), ("sdt", 100), ("thd", None)])
 def test_a_stated_pulse_count_corrects_pile_up(tmp_path, name, dead_ns):
     """Photon by photon, behind the instrument's dead time or else one photon a pulse."""
