@@ -76,6 +76,8 @@ static bool analyse(struct progress_hook progress, struct offline *offline, stru
     const struct reading *reading = offline->reading;
     if (reading->totals.photons == 0)
         notices_add(&offline->warnings, "no-photons", "The data hold no photons.");
+    if (!irf_set_pairs(irfs, reading->curves, error))
+        return false;
     for (size_t i = 0; i < reading->count; i++)
         if (!irf_set_covers(irfs, reading->decays[i].key.channel, error))
             return false;
