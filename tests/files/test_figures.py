@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from laboratory import Setup, draw, rising
-from support import run, set_flags
+from support import run, set_flags, wait_until
 
 SVG = "{http://www.w3.org/2000/svg}"
 SETUP = Setup()
@@ -54,3 +54,15 @@ def test_the_plot(outputs):
     assert len(measured) == 6 and all(len(value) == len(error) for value, error in measured)
     assert "(a rise)" in text and not re.search(r"\de[-+]\d|100000", text)
     assert len(plot.findall(f"{SVG}path[@class='gate']")) == 2
+
+
+def test_a_recordings_name_and_settings_are_shown(start_daemon, tmp_path):
+    daemon = start_daemon({"record.dir": tmp_path, "fit.components": 1})
+    daemon.ok("stop")
+    path = daemon.ok("record", name="a")["path"]
+    daemon.ok("start", name="=5 mg/ml", photons=5000)
+    wait_until(lambda: daemon.ok("status")["end_reason"])
+    summary = run("tcspc-analyze", path).stdout
+    assert re.search("name +=5 mg/ml", summary) and re.search("recorded .*fit.components", summary)
+    [row] = csv.DictReader(io.StringIO(run("tcspc-analyze", "--csv", path).stdout))
+    assert row["name"] == "'=5 mg/ml"

@@ -59,6 +59,7 @@ static const struct column GATE[] = {
     {"gate#_mean_ns", "lifetime", "mean_ns"}, {"gate#_mean_err_ns", "lifetime", "mean_err_ns"},
     {"gate#_quality", NULL, "quality"},       {0},
 };
+static const struct column TITLE[] = {{"name", "source", "name"}, {0}};
 
 /* New columns go last, so that scripts which count them keep working. */
 static const struct group {
@@ -72,6 +73,7 @@ static const struct group {
     {VERDICT, NULL, NULL, 1},
     {AMPLITUDE, "lifetime", "components", COMPONENTS_MAX},
     {GATE, NULL, "gates", LASERS_MAX},
+    {TITLE, NULL, NULL, 1},
 };
 
 static const json_t *member(const json_t *object, const char *key)

@@ -110,6 +110,10 @@ void report_print_summary(const json_t *report)
     printf("\n  laser period    %s", isnan(number_at(source, "period_ns")) ? "unknown" : "");
     print_known("", source, "period_ns", " ns");
     print_known("\n  bin width       ", source, "bin_ps", " ps");
+    if (*text_at(source, "name").text)
+        printf("\n  name            %s", text_at(source, "name").text);
+    if (*text_at(source, "recorded").text)
+        printf("\n  as recorded     %s", text_at(source, "recorded").text);
     putchar('\n');
     print_warning_codes(report);
     for (size_t i = 0; i < json_array_size(channels); i++)
