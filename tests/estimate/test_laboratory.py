@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import events
 from laboratory import Measurement, Setup, draw, keeps_promise, mean_of, rising
 from measurements import KINDS, gains_a_term, outcomes, weak_irf
 from support import codes
@@ -159,6 +160,25 @@ def test_each_laser_is_a_gate_though_a_slow_tail_runs_into_the_next(irf):
     assert first["photons"] + second["photons"] == result["photons"]
     assert result["phasor"]["g"] == pytest.approx(1 / (1 + (2 * np.pi / 25 * 1.5)**2), abs=0.003)
     assert_density(made, {1.5: 1})
+
+
+@pytest.mark.parametrize("dead_time_ns", [22, 86])
+def test_the_dead_time_carries_from_one_gate_into_the_next(tmp_path, dead_time_ns):
+    times_ns = np.sort(np.concatenate([events.light(1, 300_000, 1, 50, 4),
+                                       events.light(2, 300_000, 0.7, 50, 1.5, delay_ns=23)]))
+    result = events.result_of(tmp_path, times_ns[events.detect(times_ns, dead_time_ns)], 50)
+    for gate, tau_ns in zip(result["gates"], (4, 1.5), strict=True):
+        assert_good(gate, tau_ns, 0.02)
+        assert keeps_promise(gate, tau_ns)
+    assert result["mu"] == pytest.approx(1.7, rel=0.02)
+    assert result["gates"][0]["lifetime"]["uncorrected_mean_ns"] < 0.95 * 4
+
+
+def test_the_dead_time_behind_a_divided_sync(tmp_path):
+    times_ns = events.light(3, 300_000, 1, 12.5, 2)
+    result = events.result_of(tmp_path, times_ns[events.detect(times_ns, 30)], 100)
+    assert_good(result, 2, 0.02)
+    assert "pulses-folded" in codes(result) and result["mu"] == pytest.approx(1, rel=0.02)
 
 
 def test_gates_by_hand_or_not_at_all():

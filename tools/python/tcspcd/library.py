@@ -160,9 +160,9 @@ def fit(counts: ArrayLike, bin_ps: float = 25, irf: ArrayLike | None = None,
     chosen = {key: value for key, value in given.items() if value is not None}
     message = _call(_library().tcspcd_fit, histogram, {**(settings or {}), **chosen})
     result = _result(message)
-    for part in (message["curves"] or {}, message["density"] or {}):  # So `raw` is plain JSON.
-        part.update({key: value.tolist() for key, value in part.items()
-                     if isinstance(value, np.ndarray)})
+    for part, names in (("curves", _CURVES), ("density", _DENSITY)):
+        if message[part]:
+            message[part].update(dict.fromkeys(names))  # So that `raw` stays plain JSON.
     return result
 
 

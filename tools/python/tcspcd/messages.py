@@ -1,5 +1,8 @@
 """The daemon's messages as typed records. Fields are named as in docs/protocol.md."""
+from collections.abc import Callable
 from dataclasses import MISSING, dataclass, field, fields, is_dataclass
+from functools import cache, partial
+from types import NoneType
 from typing import Any, TypeVar, get_args, get_origin
 
 import numpy as np
@@ -236,8 +239,9 @@ class Status:
 def parse(kind: type[Record], message: Json) -> Record:
     """A record from a message. Fields that this release does not know stay in `raw`, and those
     that an older daemon does not send keep their defaults."""
+    hashable: Any = kind
     try:
-        record: Record = _convert(kind, message)
+        record: Record = _converter(hashable)(message)
     except (AttributeError, TypeError, ValueError) as error:
         raise ProtocolError(f"The daemon's {kind.__name__.lower()} is malformed: {error}") from None
     return record
@@ -247,20 +251,31 @@ def _axis(t0_ns: float, dt_ns: float, points: int) -> Floats:
     return t0_ns + dt_ns * np.arange(points, dtype=np.float64)
 
 
-def _convert(kind: Any, value: Any, name: str = "it") -> Any:
-    arguments = get_args(kind)
-    if type(None) in arguments:
-        return None if value is None else _convert(arguments[0], value, name)
-    if value is None:
-        raise ValueError(f"{name} is missing")
+@cache
+def _converter(kind: Any) -> Callable[[Any], Any]:
+    """Made once for each type: reading the annotations takes longer than the conversion."""
+    arguments = [each for each in get_args(kind) if each is not NoneType]
+    if len(arguments) < len(get_args(kind)):
+        return _converter(arguments[0])
     if get_origin(kind) is list:
-        return [_convert(arguments[0], item, name) for item in value]
+        convert = _converter(arguments[0])
+        return lambda items: [convert(item) for item in items]
     if get_origin(kind) is np.ndarray:
-        return np.array(value, dtype=get_args(arguments[1])[0])
-    if is_dataclass(kind):
-        given = {**value, "raw": value}
-        return kind(**{each.name: _convert(each.type, given.get(each.name), each.name)
-                       for each in fields(kind)
-                       if given.get(each.name) is not None
-                       or each.default is each.default_factory is MISSING})
-    return float(value) if kind is float else value
+        return partial(np.array, dtype=get_args(arguments[1])[0])
+    if not is_dataclass(kind):
+        return lambda value: float(value) if kind is float else value
+    types: dict[str, Any] = {each.name: each.type for each in fields(kind)}
+    parts = [(name, _converter(each), NoneType in get_args(each)) for name, each in types.items()]
+    needed = {each.name for each in fields(kind) if each.default is each.default_factory is MISSING}
+
+    def record(message: Json) -> Any:
+        given = {}
+        for name, convert, optional in parts:
+            if (value := message if name == "raw" else message.get(name)) is not None:
+                given[name] = convert(value)
+            elif name in needed and not optional:
+                raise ValueError(f"{name} is missing")
+            elif name in needed:
+                given[name] = None
+        return kind(**given)
+    return record
