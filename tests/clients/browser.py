@@ -1,7 +1,11 @@
 """Headless Chromium on the display's page."""
+import base64
+import io
 import os
 import shutil
 
+import numpy as np
+from PIL import Image
 from selenium import webdriver
 from selenium.webdriver.chrome.service import Service
 from selenium.webdriver.common.by import By
@@ -52,6 +56,15 @@ class Browser:
     def press(self, name):
         self.wait_for(f"document.querySelector('#{name}:enabled:not([hidden])')")
         self.find(f"#{name}").click()
+
+    def pixels(self, selector):
+        """A canvas as (row, column, red green blue)."""
+        url = self.evaluate(f"document.querySelector({selector!r}).toDataURL()")
+        picture = Image.open(io.BytesIO(base64.b64decode(url.partition(",")[2])))
+        return np.asarray(picture.convert("RGB"), dtype=int)
+
+    def draws(self, selector, colour):
+        return (self.pixels(selector) == colour).all(axis=2).any()
 
     def download(self, button, directory):
         self.driver.execute_cdp_cmd("Browser.setDownloadBehavior",

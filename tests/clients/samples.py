@@ -1,8 +1,11 @@
-"""Daemons' settings for the results that a client has to show."""
+"""Daemons with the results that a client has to show, and the clients on them."""
 import numpy as np
+import tcspcd
 
 from laboratory import Setup, draw, rising
+from support import PATIENCE_S, run
 
+FORMULA = '=1+1;@A1, "µ" <b>'
 SPAD = {"sim.detector": "spad-a", "sim.mu": 1, "sim.photons": 1000000, "source.speed": "max"}
 MISFIT = {"sim.photons": 300000, "sim.tau_ns": "0.5,4", "fit.components": 1, "source.speed": "max"}
 
@@ -22,3 +25,13 @@ def finished(start_daemon, settings):
     daemon = start_daemon(settings)
     daemon.wait_state("finished")
     return daemon, daemon.ok("result")["result"]
+
+
+def connect(daemon, **options):
+    return tcspcd.Client(daemon.control, daemon.publish, **{"timeout_s": PATIENCE_S, **options})
+
+
+def ctl(daemon, *words):
+    done = run("tcspcctl", "--control", daemon.control, *words)
+    assert done.returncode == 0, done.stderr
+    return done.stdout

@@ -1,5 +1,6 @@
 """The page in Chromium, against a real daemon."""
 import csv
+import io
 import signal
 from contextlib import contextmanager
 
@@ -9,8 +10,8 @@ from selenium.webdriver import ActionChains
 from selenium.webdriver.support.select import Select
 
 from browser import Browser
-from samples import SPAD, finished, two_lasers
-from support import ROOT
+from samples import FORMULA, SPAD, ctl, finished, two_lasers
+from support import ROOT, wait_until
 from web_support import BRIGHT, Web
 
 # Nothing in the browser is sanitized, and test_web_server.py covers tcspc-web.
@@ -218,3 +219,38 @@ def test_the_demos_own_decay_as_its_irf_gives_no_lifetime(browser, start_daemon)
         browser.press("capture-irf")
         browser.wait_text("#details", "captured")
         assert browser.text("#lifetime") == "—" and browser.text("#warnings li.failure")
+
+
+def test_runs_are_named_listed_overlaid_and_downloaded(browser, start_daemon, tmp_path):
+    daemon, first = finished(start_daemon, {"sim.photons": 200000, "sim.tau_ns": 4,
+                                            "source.speed": "max"})
+    daemon.ok("set", key="sim.tau_ns", value=1)
+    daemon.ok("set", key="sim.bin_ps", value=64)
+    with showing(browser, daemon):
+        browser.wait_for(HAS_LIFETIME)
+        browser.find("#run-name").send_keys(FORMULA)
+        browser.press("start")
+        browser.wait_text("#run-rows tr, #run-rows:empty", FORMULA)
+        assert browser.text("#sample") == FORMULA == daemon.status()["name"]
+        for number in (1, 2):
+            browser.find(f"#run-rows tr:nth-child({number}) input").click()
+        browser.wait_for("document.querySelector('#overlay-csv:enabled')")
+        assert browser.text("#overlay-keys") == f"run 2 ch 0: {FORMULA}\nrun 1 ch 0"
+        wait_until(lambda: all(browser.draws("#overlay canvas", colour)
+                               for colour in ((0x56, 0xb4, 0xe9), (0xe6, 0x9f, 0))), "both curves")
+        Select(browser.find("#overlay-kind")).select_by_value("decay")
+        points = rows_of(browser, "overlay", tmp_path)
+        assert [int(row["counts"]) for row in points if row["run"] == "1"] == (
+            first["curves"]["counts"])
+        assert points[0]["name"] == '\'=1+1;\'@A1, "µ" <b>'
+        for ours, theirs in zip(rows_of(browser, "runs", tmp_path), csv.DictReader(
+                io.StringIO(ctl(daemon, "runs", "--csv"))), strict=True):
+            assert list(ours) == list(theirs) and ours["name"] == theirs["name"]
+            assert float(ours["mean_ns"]) == pytest.approx(float(theirs["mean_ns"]), rel=1e-12)
+        assert fits_a_phone(browser)
+
+        browser.find("#runs-name").send_keys(FORMULA)
+        browser.wait_for("document.querySelectorAll('#run-rows tr').length === 1")
+        assert browser.find("#run-rows input").is_selected()
+        browser.press("runs-none")
+        assert browser.find("#overlay .plot.empty")

@@ -8,15 +8,12 @@ import pytest
 import tcspcd
 import zmq
 
+from samples import connect
 from service_support import free_tcp_endpoints
 from support import PATIENCE_S, analyze, run
 
 SLOW = {"source.speed": 0.05}
 UNREACHABLE = 1e-7
-
-
-def connect(daemon, **options):
-    return tcspcd.Client(daemon.control, daemon.publish, **{"timeout_s": PATIENCE_S, **options})
 
 
 def interfere(client, command, action):

@@ -3,19 +3,12 @@ import pytest
 import tcspcd
 from tcspcd.messages import parse
 
-from samples import MISFIT, SPAD, finished, two_lasers
-from support import PATIENCE_S, run
+from samples import MISFIT, SPAD, connect, ctl, finished, two_lasers
 from web_support import Web, metrics
 
 
-def ctl(daemon, *words):
-    done = run("tcspcctl", "--control", daemon.control, *words)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
-
-
 def in_python(daemon):
-    with tcspcd.Client(daemon.control, timeout_s=PATIENCE_S) as client:
+    with connect(daemon) as client:
         return client.result()
 
 

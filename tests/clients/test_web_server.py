@@ -71,6 +71,8 @@ def test_is_read_only_off_loopback(start_daemon):
         assert web.request("GET", "/metrics", headers={"Host": "bench3.example"}).status == 200
         refusal = web.command({"cmd": "stop"})
         assert (refusal.status, json.loads(refusal.text)["error"]["code"]) == (403, "read-only")
+        assert json.loads(web.command({"cmd": "runs"}).text)["runs"] == []
+        assert web.command({"cmd": "runs", "limit": 1001}).status == 403
         assert daemon.status()["state"] == "acquiring"
 
 

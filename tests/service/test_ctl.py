@@ -125,7 +125,8 @@ def test_no_daemon_is_a_clear_failure(tmp_path):
     "", "dance", "status 1", "status --wait", "stop --photons 3", "result one", "set a", "record",
     "record a stop", "start 5", "start duration=5", "start --photons", "start photons=1 photons=2",
     "--loud status", "--timeout 0 status", "--control 5602 status", "--key none status", "keygen",
-    "watch 64", "--key none --server-key none status"])
+    "start --label a", "start --label =a", "start --label a=1 --label a=2", "status --csv",
+    "runs --limit all", "watch 64", "--key none --server-key none status"])
 def test_wrong_usage_is_one_line_and_status_2(tmp_path, words):
     done = run("tcspcctl", "--control", "ipc://none", *words.split(), cwd=tmp_path)
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)

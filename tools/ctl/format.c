@@ -22,6 +22,17 @@ struct phrase text_at(const json_t *object, const char *key)
     return phrase;
 }
 
+struct phrase format_title(const json_t *message)
+{
+    struct phrase phrase = text_at(message, "name");
+    json_t *labels = json_object_get(message, "labels");
+    for (void *at = json_object_iter(labels); at; at = json_object_iter_next(labels, at))
+        text_append(phrase.text, sizeof phrase.text, "; ", "%s=%s", json_object_iter_key(at),
+                    text_at(labels, json_object_iter_key(at)).text);
+    utf8_make_printable(phrase.text);
+    return phrase;
+}
+
 char *format_setting(const json_t *value)
 {
     char *text = json_is_string(value)
@@ -109,6 +120,8 @@ void print_csv_cell(FILE *out, const json_t *value)
         print_csv_text(out, json_string_value(value));
     else if (json_is_integer(value))
         fprintf(out, "%" JSON_INTEGER_FORMAT, json_integer_value(value));
+    else if (json_is_boolean(value))
+        fputs(json_is_true(value) ? "true" : "false", out);
     else if (json_is_real(value))
         fprintf(out, "%.15g", json_real_value(value));
 }

@@ -12,6 +12,8 @@ struct phrase {
 double number_at(const json_t *object, const char *key);
 /* Safe for a terminal; empty if the field is missing or null. */
 struct phrase text_at(const json_t *object, const char *key);
+/* A run's name and labels: "5 mg/ml; pH=7". */
+struct phrase format_title(const json_t *message);
 /* A setting's value as it would be typed. The caller frees it. */
 char *format_setting(const json_t *value);
 
@@ -24,5 +26,5 @@ struct phrase format_measured(const json_t *object, const char *value_key, const
 /* "-" for NAN. */
 struct phrase format_decimal(double value, int decimals);
 
-/* A number, or a text that stays text in a spreadsheet; nothing for any other value. */
+/* A number, a boolean, or a text that stays text in a spreadsheet; nothing for any other value. */
 void print_csv_cell(FILE *out, const json_t *value);

@@ -13,11 +13,18 @@ const char USAGE[] =
     "\n"
     "Commands:\n"
     "  status              state, rates, losses and warnings\n"
-    "  result [CHANNEL]    the latest lifetime\n"
-    "  histogram [CHANNEL] the raw counts, as a table\n"
+    "  result [CHANNEL] [--run N]\n"
+    "                      the latest lifetime, or that of an earlier run\n"
+    "  histogram [CHANNEL] [--run N]\n"
+    "                      the raw counts, as a table\n"
+    "  runs [NAME] [--since UNIX_SECONDS] [--limit N] [--csv]\n"
+    "                      the finished runs\n"
+    "  slices [CHANNEL] [--run N] [--from INDEX] [--csv]\n"
+    "                      the lifetime against time\n"
     "  watch [CHANNEL] [--count N] [--title TEXT]\n"
     "                      live rates, lifetimes and a decay plot\n"
     "  start [--duration SECONDS] [--photons N] [--precision FRACTION] [--wait]\n"
+    "        [--name TEXT] [--label KEY=TEXT]... [--wait-marker N]\n"
     "                      a new run, which ends on the first condition met\n"
     "  wait [CHANNEL]      wait for the run to end, and print its result\n"
     "  stop                end the run\n"
@@ -37,11 +44,13 @@ const char USAGE[] =
     "Exit status: 0 done, 1 failed or no daemon, 2 wrong usage or settings.\n";
 
 enum {
-    NAMES_MAX = 4,
-    WORDS_MAX = 16,
-    OPTION_WORD = 1, /* getopt's code for what is no option */
+    NAMES_MAX = 7,
+    WORDS_MAX = 64,
+    ALL_RUNS = 1000000, /* the highest limit that the daemon takes */
+    OPTION_WORD = 1,    /* getopt's code for what is no option */
     OPTION_ARGUMENT = 0x100,
     OPTION_JSON,
+    OPTION_CSV,
     OPTION_WAIT,
 };
 
@@ -52,10 +61,15 @@ static const struct syntax {
     const char *names[NAMES_MAX];
 } syntaxes[] = {
     {"status", 0, 0, {0}},
-    {"result", 1, 0, {"channel"}},
-    {"histogram", 1, 0, {"channel"}},
+    {"result", 1, 0, {"channel", "run"}},
+    {"histogram", 1, 0, {"channel", "run"}},
+    {"runs", 1, 0, {"name", "since", "limit"}},
+    {"slices", 1, 0, {"channel", "run", "from"}},
     {"watch", 1, 0, {"channel", "count", "title"}},
-    {"start", 0, 0, {"duration_s", "photons", "precision", "channel"}},
+    {"start",
+     0,
+     0,
+     {"duration_s", "photons", "precision", "channel", "name", "label", "wait_marker"}},
     {"wait", 1, 0, {"channel"}},
     {"stop", 0, 0, {0}},
     {"clear", 0, 0, {0}},
@@ -69,6 +83,7 @@ static const struct syntax {
 static const struct option options[] = {
     CLIENT_LONG_OPTIONS,
     {"json", no_argument, NULL, OPTION_JSON},
+    {"csv", no_argument, NULL, OPTION_CSV},
     {"wait", no_argument, NULL, OPTION_WAIT},
     {"help", no_argument, NULL, 'h'},
     {"version", no_argument, NULL, 'V'},
@@ -78,6 +93,12 @@ static const struct option options[] = {
     {"photons", required_argument, NULL, OPTION_ARGUMENT},
     {"precision", required_argument, NULL, OPTION_ARGUMENT},
     {"name", required_argument, NULL, OPTION_ARGUMENT},
+    {"label", required_argument, NULL, OPTION_ARGUMENT},
+    {"wait-marker", required_argument, NULL, OPTION_ARGUMENT},
+    {"run", required_argument, NULL, OPTION_ARGUMENT},
+    {"since", required_argument, NULL, OPTION_ARGUMENT},
+    {"limit", required_argument, NULL, OPTION_ARGUMENT},
+    {"from", required_argument, NULL, OPTION_ARGUMENT},
     {"title", required_argument, NULL, OPTION_ARGUMENT},
     {"stop", no_argument, NULL, OPTION_ARGUMENT},
     {"clear", no_argument, NULL, OPTION_ARGUMENT},
@@ -120,8 +141,23 @@ static json_t *typed_value(const char *name, const char *text, struct notice *er
     return NULL;
 }
 
+static bool add_label(json_t *request, const char *text, struct notice *error)
+{
+    size_t length = strcspn(text, "=");
+    if (length == 0 || !text[length])
+        return fail(error, "usage", "a label is KEY=TEXT, such as pH=7.4, not '%s'", text);
+    json_object_update_missing_new(request, json_pack("{s:{}}", "labels"));
+    json_t *labels = json_object_get(request, "labels");
+    if (json_object_getn(labels, text, length))
+        return fail(error, "usage", "the label %.*s is given twice", (int)length, text);
+    return json_object_setn_new(labels, text, length, json_string(text + length + 1)) == 0 ||
+           fail(error, "usage", "a label is not valid UTF-8");
+}
+
 static bool add_argument(json_t *request, const char *name, const char *text, struct notice *error)
 {
+    if (strcmp(name, "label") == 0)
+        return add_label(request, text, error);
     if (json_object_get(request, name))
         return fail(error, "usage", "the %s is given twice", name);
     json_t *value = typed_value(name, text, error);
@@ -193,6 +229,11 @@ static bool build_request(struct invocation *invocation, const struct words *wor
             return fail(error, "usage", "%s needs a %s", syntax->command, syntax->names[i]);
     if (strcmp(syntax->command, "record") == 0 && json_object_size(request) != 2)
         return fail(error, "usage", "record needs either a name or 'stop'");
+    if (invocation->csv && (invocation->json || !is_one_of(syntax->command, "runs", "slices")))
+        return fail(error, "usage", "only runs and slices take --csv, and not with --json");
+    /* A person gets the newest runs, and a program all of them. */
+    if (strcmp(syntax->command, "runs") == 0 && (invocation->csv || invocation->json))
+        json_object_update_missing_new(request, json_pack("{s:i}", "limit", ALL_RUNS));
     return !invocation->wait || strcmp(syntax->command, "start") == 0 ||
            fail(error, "usage", "only start takes --wait");
 }
@@ -226,6 +267,7 @@ bool invocation_parse(struct invocation *invocation, int argc, char **argv, stru
     bool good = true;
     for (int option, index = 0; good && (option = next_option(argc, argv, &index)) != -1;) {
         invocation->json |= option == OPTION_JSON;
+        invocation->csv |= option == OPTION_CSV;
         invocation->wait |= option == OPTION_WAIT;
         invocation->help |= option == 'h';
         invocation->version |= option == 'V';

@@ -7,7 +7,7 @@
 
 struct invocation {
     struct client_options client;
-    bool json, wait;
+    bool json, csv, wait;
     bool help, version;
     const char *command;
     json_t *request; /* `cmd` and the command's arguments; the caller releases it */

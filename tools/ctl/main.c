@@ -10,6 +10,7 @@
 #include "common/values.h"
 #include "tools/ctl/format.h"
 #include "tools/ctl/print.h"
+#include "tools/ctl/tables.h"
 #include "tools/ctl/wait.h"
 #include "tools/ctl/watch.h"
 
@@ -45,7 +46,9 @@ static bool send_command(struct client *client, const struct invocation *invocat
 {
     json_t *request = invocation->request, *reply = NULL;
     bool only_wait = strcmp(invocation->command, "wait") == 0;
-    if (!only_wait && !(reply = client_command(client, json_incref(request), error)))
+    bool slices = strcmp(invocation->command, "slices") == 0;
+    if (!only_wait && !(reply = slices ? fetch_slices(client, request, error)
+                                       : client_command(client, json_incref(request), error)))
         return false;
     if (only_wait || invocation->wait) {
         double run = number_at(reply, "run");
@@ -56,6 +59,10 @@ static bool send_command(struct client *client, const struct invocation *invocat
     }
     if (invocation->json)
         json_object_update(output, reply);
+    else if (slices)
+        print_slices(stdout, reply, invocation->csv);
+    else if (strcmp(invocation->command, "runs") == 0)
+        print_runs(stdout, reply, invocation->csv);
     else
         print_reply(stdout, request, reply);
     json_decref(reply);

@@ -39,14 +39,24 @@ static void print_addition(FILE *out, const json_t *object, const char *key)
         fprintf(out, ", %s", phrase.text);
 }
 
+static void print_title(FILE *out, const json_t *message)
+{
+    struct phrase title = format_title(message);
+    if (*title.text)
+        fprintf(out, "name       %s\n", title.text);
+}
+
 void print_overview(FILE *out, const json_t *status)
 {
     const json_t *source = json_object_get(status, "source");
     const json_t *recording = json_object_get(status, "recording");
     fprintf(out, "state      %s", text_at(status, "state").text);
     print_addition(out, status, "end_reason");
+    if (number_at(status, "waiting_for_marker") > 0)
+        fprintf(out, ", waiting for marker %.0f", number_at(status, "waiting_for_marker"));
     fprintf(out, " (run %.0f, %s s)\n", number_at(status, "run"),
             format_decimal(number_at(status, "duration_s"), 1).text);
+    print_title(out, status);
     fprintf(out, "source     %s", text_at(source, "driver").text);
     print_addition(out, source, "device");
     if (number_at(source, "bin_ps") > 0)
@@ -155,7 +165,9 @@ static void print_result(FILE *out, const json_t *request, const json_t *reply)
             number_at(result, "run"),
             json_is_true(json_object_get(result, "final")) ? ", final" : "");
     print_addition(out, reply, "end_reason");
-    fprintf(out, ")\nphotons    %s in %s s\n", format_count(number_at(result, "photons")).text,
+    fprintf(out, ")\n");
+    print_title(out, result);
+    fprintf(out, "photons    %s in %s s\n", format_count(number_at(result, "photons")).text,
             format_decimal(number_at(result, "duration_s"), 3).text);
     print_lifetime(out, result);
     print_pileup(out, result);

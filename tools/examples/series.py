@@ -20,9 +20,10 @@ def as_text(cell: str) -> str:
     return "'" + cell if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
-def measure(daemon: tcspcd.Client, precision: float, timeout_s: float) -> dict[str, object]:
+def measure(daemon: tcspcd.Client, sample: str, precision: float,
+            timeout_s: float) -> dict[str, object]:
     try:
-        result = daemon.measure(precision=precision, timeout_s=timeout_s)
+        result = daemon.measure(precision=precision, name=sample, timeout_s=timeout_s)
     except (tcspcd.MeasurementError, tcspcd.NoReply) as error:
         return {"remarks": as_text(str(error))}  # One empty well must not cost the night.
     row: dict[str, object] = {"photons": result.photons, "mu": result.mu, "quality": result.quality,
@@ -47,7 +48,7 @@ def main() -> int:
     with tcspcd.Client(options.control) as daemon:
         for sample in options.samples:
             move_to(sample)
-            row = measure(daemon, options.precision, options.timeout_s)
+            row = measure(daemon, sample, options.precision, options.timeout_s)
             table.writerow({"sample": as_text(sample), **row})
             sys.stdout.flush()
             complete &= row.get("quality") == "good"

@@ -32,7 +32,7 @@ _tcspcd() {
         case $previous in
         get | set) words=$(_tcspcd_keys "$program") ;;
         record) words=stop ;;
-        --control | --publish | --key | --server-key | --timeout) ;;
+        --control | --publish | --key | --server-key | --timeout | --name | --label) ;;
         *) _tcspcd_command_given "$program" || words=$(_tcspcd_commands "$program") ;;
         esac
     fi

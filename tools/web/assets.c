@@ -24,9 +24,12 @@
     MODULE(X, headline)                                                                            \
     MODULE(X, http)                                                                                \
     MODULE(X, main)                                                                                \
+    MODULE(X, overlay)                                                                             \
     MODULE(X, phasor)                                                                              \
     MODULE(X, recovery)                                                                            \
     MODULE(X, rows)                                                                                \
+    MODULE(X, runs)                                                                                \
+    MODULE(X, slices)                                                                              \
     MODULE(X, terms)                                                                               \
     MODULE(X, ticks)                                                                               \
     MODULE(X, trend)                                                                               \

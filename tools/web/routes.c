@@ -3,13 +3,14 @@
 #include <inttypes.h>
 #include <string.h>
 
-#include "common/memory.h"
 #include "common/values.h"
 #include "tools/web/address.h"
 #include "tools/web/assets.h"
 #include "tools/web/metrics.h"
 
 static const char JSON_TYPE[] = "application/json";
+/* A reply is held in memory whole, for each browser that asks. */
+static const double LISTED_RUNS_MAX = 1000;
 
 /* In the shape of the daemon's own refusals. */
 static struct answer refuse(FILE *out, unsigned status, const char *code, const char *text)
@@ -53,14 +54,26 @@ static struct answer answer_state(const struct site *site, const struct request 
     return (struct answer){200, JSON_TYPE};
 }
 
+static bool names_one_of(const json_t *command, const char *key, const char *const *names)
+{
+    const char *name = json_string_value(json_object_get(command, key));
+    while (name && *names && strcmp(name, *names) != 0)
+        names++;
+    return name && *names;
+}
+
 static bool is_button(const json_t *command)
 {
-    static const char *const buttons[] = {"start", "stop", "clear", "record", "irf-capture"};
-    const char *name = json_string_value(json_object_get(command, "cmd"));
-    for (size_t i = 0; name && i < LENGTH(buttons); i++)
-        if (strcmp(name, buttons[i]) == 0)
-            return true;
-    return false;
+    static const char *const buttons[] = {"start", "stop", "clear", "record", "irf-capture", NULL};
+    return names_one_of(command, "cmd", buttons);
+}
+
+/* These change nothing, so a read-only display passes them on too. */
+static bool is_question(const json_t *command)
+{
+    static const char *const questions[] = {"runs", "result", "slices", NULL};
+    return names_one_of(command, "cmd", questions) &&
+           json_number_value(json_object_get(command, "limit")) <= LISTED_RUNS_MAX;
 }
 
 /* Takes over `command`. What the daemon refuses is no HTTP error. */
@@ -84,8 +97,6 @@ static struct answer forward(const struct site *site, json_t *command, FILE *out
 static struct answer answer_command(const struct site *site, const struct request *request,
                                     FILE *out)
 {
-    if (!site->loopback)
-        return refuse(out, 403, "read-only", "This display is read-only: it is not on loopback.");
     /* No other page can send this type without asking first, and none is told that it may. */
     if (!request->origin || !request->content_type ||
         strncasecmp(request->content_type, JSON_TYPE, strlen(JSON_TYPE)) != 0)
@@ -94,11 +105,14 @@ static struct answer answer_command(const struct site *site, const struct reques
     if (!request->body)
         return refuse(out, 413, "bad-request", "The command is too long.");
     json_t *command = json_loadb(request->body, request->body_size, 0, NULL);
-    if (is_button(command))
+    if (is_question(command) || (site->loopback && is_button(command)))
         return forward(site, command, out);
     json_decref(command);
+    if (!site->loopback)
+        return refuse(out, 403, "read-only", "This display is read-only: it is not on loopback.");
     return refuse(out, 400, "bad-request",
-                  "Send a JSON object whose cmd is start, stop, clear, record or irf-capture.");
+                  "Send a JSON object whose cmd is start, stop, clear, record, irf-capture, "
+                  "result, slices, or runs with a limit of 1000 at most.");
 }
 
 struct answer route(const struct site *site, const struct request *request, FILE *out)

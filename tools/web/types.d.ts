@@ -91,7 +91,58 @@ interface Result {
   warnings: Notice[];
 }
 
-interface Status {
+interface Slice {
+  index: number;
+  start_s: number;
+  duration_s: number;
+  photons: number;
+  mu: Maybe;
+  mean_ns: Maybe;
+  mean_err_ns: Maybe;
+  quality: string;
+  gap: boolean;
+}
+
+interface Titled {
+  name: string | null;
+  labels: Record<string, string>;
+}
+
+interface RunFacts {
+  run: number;
+  name: string | null;
+  started: number;
+  ended: number;
+  end_reason: string;
+  recording: string | null;
+}
+
+interface Headline {
+  channel: number;
+  photons: number;
+  duration_s: Maybe;
+  mu: Maybe;
+  mean_ns: Maybe;
+  mean_err_ns: Maybe;
+  amplitude_mean_ns: Maybe;
+  chi2_reduced: Maybe;
+  quality: string;
+}
+
+interface PastRun extends RunFacts, Titled {
+  channels: Headline[];
+}
+
+/** A ticked run. `problem` says why its result could not be fetched. */
+interface Choice {
+  run: PastRun;
+  channel: number;
+  result: Result | null;
+  problem: string;
+}
+
+interface Status extends Titled {
+  waiting_for_marker: Maybe;
   instrument: string;
   run: number;
   time: number;
@@ -116,6 +167,10 @@ interface Reply {
   run: number;
   path: string;
   photons: number;
+  result: Result;
+  runs: PastRun[];
+  slices: Slice[];
+  more: boolean;
 }
 
 /** What tcspc-web answers at /state. */
@@ -158,6 +213,8 @@ interface ChartSpec {
   band?: boolean;
   /** As `band`, where that is a value's error. */
   errors?: boolean;
+  /** The series have their points at different x. */
+  ragged?: boolean;
   /** The chart below carries the x axis. */
   stacked?: boolean;
 }
@@ -168,6 +225,7 @@ declare class Dygraph {
   constructor(container: HTMLElement, rows: Row[], options: object);
   updateOptions(options: object): void;
   resize(): void;
+  destroy(): void;
   toDataXCoord(x_px: number): number;
   toDomXCoord(x: number): number;
 }

@@ -9,7 +9,7 @@ from .errors import (CommandError, DeviceLost, Error, MeasurementError, Measurem
                      NoReply, ProtocolError, RunInterrupted, Timeout)
 from .library import Analysis, FileError, FileSource, LibraryError, analyze, fit
 from .messages import (Advice, Channel, Component, Curves, Density, Gate, Histogram, Irf, Lifetime,
-                       Notice, Phasor, Pileup, Recording, Recovery, Result, Source, Status)
+                       Notice, Phasor, Pileup, Recording, Recovery, Result, Slice, Source, Status)
 from .rounding import with_error
 
 __all__ = [
@@ -18,6 +18,6 @@ __all__ = [
     "ProtocolError", "RunInterrupted", "Timeout",
     "Channel", "Component", "Curves", "Density", "Histogram", "Irf", "Lifetime", "Notice",
     "Phasor", "Pileup", "Recording", "Result", "Source", "Status",
-    "Advice", "Gate", "Recovery", "with_error",
+    "Advice", "Gate", "Recovery", "Slice", "with_error",
     "Analysis", "FileError", "FileSource", "LibraryError", "analyze", "fit",
 ]

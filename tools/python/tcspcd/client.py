@@ -1,17 +1,15 @@
 """The client: the commands, and what takes more than one of them."""
 import math
 import os
-import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from .commands import Commands
-from .connection import DEFAULT_CONTROL, Connection, FilePath, decode
-from .errors import Timeout
+from .connection import DEFAULT_CONTROL, Connection, FilePath
+from .feed import Feed
 from .measurement import Measurement
-from .messages import Result, Status, parse
+from .messages import Result, Slice, parse
 
 MEASURE_TIMEOUT_S = 600.0
-STATUS_INTERVAL_S = 1.0
 
 
 class Client(Commands):
@@ -48,13 +46,15 @@ class Client(Commands):
 
     def measure(self, precision: float | None = None, *, duration_s: float | None = None,
                 photons: int | None = None, channel: int | None = None, record: str | None = None,
+                name: str | None = None, labels: Mapping[str, object] | None = None,
+                wait_marker: int | None = None,
                 timeout_s: float | None = None, device_timeout_s: float = 10.0) -> Result:
         """Starts a new run, waits for the first condition met, and returns its final result.
 
         `precision` is the relative error of the mean lifetime. `record` names a file for the raw
         records of just this run. Raises a MeasurementError if the run ends in any other way, if
         the recording fails, if the device stays lost for `device_timeout_s`, or after `timeout_s`,
-        which by default is ten minutes more than `duration_s`.
+        which by default is ten minutes more than `duration_s`. The rest is as in `start`.
         """
         if precision is None and duration_s is None and photons is None:
             raise ValueError("measure needs a precision, a duration_s or a number of photons")
@@ -62,7 +62,9 @@ class Client(Commands):
             timeout_s = (duration_s or 0) + MEASURE_TIMEOUT_S
         if not timeout_s > 0:
             raise ValueError("timeout_s must be a positive number of seconds")
-        measurement = Measurement(self, channel, precision, duration_s, photons, record)
+        measurement = Measurement(self, channel, precision, record, duration_s=duration_s,
+                                  photons=photons, name=name, labels=labels,
+                                  wait_marker=wait_marker)
         return measurement.finish(timeout_s, device_timeout_s)
 
     def results(self, channel: int | None = None, *,
@@ -72,31 +74,36 @@ class Client(Commands):
         Raises Timeout if the run goes on for `timeout_s` without a result, and NoReply if the
         daemon falls silent.
         """
-        topic = "result." if channel is None else f"result.{channel:02d}"
+        feed = Feed(self._connection, "result", channel, timeout_s)
         ended: set[tuple[int, int]] = set()
-        with self._connection.subscribe([topic, "status"]) as socket:
-            status = self.status()
-            deadline_s = time.monotonic() + timeout_s
-            while status.running:
-                silence_s = STATUS_INTERVAL_S + self.timeout_s
-                wait_s = min(silence_s, deadline_s - time.monotonic())
-                if wait_s <= 0:
-                    raise Timeout(f"No result came in {timeout_s:g} s.")
-                if socket.poll(math.ceil(wait_s * 1000)):
-                    name, body, *_ = socket.recv_multipart()
-                    if name == b"status":
-                        status = parse(Status, decode(body))
-                    elif name.startswith(b"result."):
-                        result = parse(Result, decode(body))
-                        if result.final:
-                            ended.add((result.run, result.channel))
-                        yield result
-                        deadline_s = time.monotonic() + timeout_s
-                elif wait_s == silence_s:
-                    raise self._connection.silence(publishing=True)
+        for message, _ in feed:
+            result = parse(Result, message)
+            if result.final:
+                ended.add((result.run, result.channel))
+            yield result
+        status = feed.status
         # Final results that were published before the subscription took hold.
         for each in status.channels:
             if channel in (None, each.channel) and (status.run, each.channel) not in ended:
                 final = self.result(each.channel)
                 if final and final.run == status.run:
                     yield final
+
+    def live_slices(self, channel: int = 0, *, timeout_s: float = math.inf) -> Iterator[Slice]:
+        """This run's slices from its first to its last, as they are cut. What was published
+        before, or missed, is fetched. After `clear` they begin again at index 0."""
+        feed = Feed(self._connection, "slice", channel, timeout_s)
+        run, due = feed.status.run, 0
+        for message, _ in feed:
+            if message["run"] != run:
+                break
+            slices = [parse(Slice, each) for each in message["slices"]]
+            if slices and slices[0].index == 0:
+                due = 0
+            elif slices and slices[0].index > due:
+                slices = self.slices(channel, run=run, start=due)
+            for each in slices:
+                if each.index >= due:
+                    due = each.index + 1
+                    yield each
+        yield from self.slices(channel, run=run, start=due)

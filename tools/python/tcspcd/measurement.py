@@ -2,6 +2,7 @@
 import math
 import time
 from contextlib import suppress
+from typing import Any
 
 from .commands import Commands
 from .errors import (CommandError, DeviceLost, Error, MeasurementError, MeasurementTimeout,
@@ -29,7 +30,7 @@ def _relative_error(result: Result | None) -> float:
 
 class Measurement:
     def __init__(self, daemon: Commands, channel: int | None, precision: float | None,
-                 duration_s: float | None, photons: int | None, record: str | None) -> None:
+                 record: str | None, **of_start: Any) -> None:
         self._daemon = daemon
         self._channel = channel
         self._precision = precision
@@ -40,8 +41,7 @@ class Measurement:
             daemon.stop()  # The file must hold nothing of the sample before.
             daemon.start_recording(record)
         try:
-            self._run = daemon.start(precision=precision, duration_s=duration_s, photons=photons,
-                                     channel=channel)
+            self._run = daemon.start(precision=precision, channel=channel, **of_start)
         except (CommandError, ValueError):
             if self._recorded:
                 daemon.stop_recording()

@@ -149,6 +149,19 @@ class Histogram:
 
 
 @dataclass(frozen=True)
+class Slice:
+    index: int
+    start_s: float
+    duration_s: float
+    photons: int
+    mu: float | None
+    mean_ns: float | None
+    mean_err_ns: float | None
+    quality: str
+    gap: bool = False
+
+
+@dataclass(frozen=True)
 class Result:
     instrument: str
     run: int
@@ -172,6 +185,9 @@ class Result:
     gates: list[Gate] | None = None
     advice: Advice | None = None
     revised: bool = False
+    name: str | None = None
+    labels: dict[str, str] = field(default_factory=dict)
+    slices: list[Slice] = field(default_factory=list, repr=False)
 
     def plot(self, axes: Any = None) -> tuple[Any, Any]:
         """Draws decay, IRF, fit and residuals with matplotlib, and returns the two axes.
@@ -229,6 +245,9 @@ class Status:
     recording: Recording | None
     warnings: list[Notice]
     raw: Json = field(repr=False)
+    name: str | None = None
+    labels: dict[str, str] = field(default_factory=dict)
+    waiting_for_marker: int | None = None
 
     @property
     def running(self) -> bool:

@@ -1,6 +1,6 @@
 // A dygraphs chart that zooms along x, by mouse or finger, and fits y to what is then in view.
 import { colour, create, element } from "./dom.js";
-import { UNKNOWN, withError } from "./format.js";
+import { withError } from "./format.js";
 import { linearTicks } from "./ticks.js";
 
 const LEAST_DRAG_PX = 8;
@@ -10,8 +10,9 @@ Dygraph.PLUGINS.splice(0, Infinity, Dygraph.Plugins.Axes, Dygraph.Plugins.Grid);
 
 /** The x range that the charts of one card share. */
 export class Zoom {
-  /** @param {string} buttonId */
-  constructor(buttonId) {
+  /** @param {string} buttonId @param {() => void} [redraw] for rows that depend on the zoom */
+  constructor(buttonId, redraw) {
+    this.redraw = redraw || (() => this.charts.forEach((chart) => chart.draw()));
     /** @type {Span | null} */
     this.span = null;
     /** @type {Chart[]} */
@@ -24,15 +25,14 @@ export class Zoom {
   set(span) {
     this.span = span;
     this.button.hidden = !span;
-    this.charts.forEach((chart) => chart.draw());
+    this.redraw();
   }
 }
 
 /** @param {Cell} cell @param {ChartSpec} spec */
 function cellText(cell, { errors }) {
   if (errors && Array.isArray(cell)) return withError(cell[1], cell[2] - cell[1]).join(" ");
-  const value = Array.isArray(cell) ? cell[1] : cell;
-  if (value === null) return UNKNOWN;
+  const value = Number(Array.isArray(cell) ? cell[1] : cell);
   return String(Math.abs(value) >= 1e4 ? Math.round(value) : +(+value.toPrecision(5)).toFixed(5));
 }
 
@@ -49,6 +49,7 @@ function graphOptions(spec) {
     customBars: Boolean(spec.band || spec.errors),
     fillAlpha: 0.3,
     logscale: Boolean(spec.log),
+    connectSeparatedPoints: Boolean(spec.ragged),
     interactionModel: {},
     gridLineWidth: 1,
     rightGap: 12,
@@ -100,6 +101,13 @@ export class Chart {
     this.rows = rows;
     this.fullSpan = span;
     this.draw();
+  }
+
+  /** @param {ChartSpec["series"]} series those of the rows that are shown next */
+  setSeries(series) {
+    this.spec = { ...this.spec, series };
+    if (this.graph) this.graph.destroy();
+    this.graph = null;
   }
 
   draw() {
@@ -182,8 +190,8 @@ export class Chart {
     const [x, ...cells] = this.rows.reduce((a, b) =>
       Math.abs(b[0] - at) < Math.abs(a[0] - at) ? b : a
     );
-    const values = Object.keys(this.spec.series).map(
-      (name, k) => `${name} ${cellText(cells[k], this.spec)}`
+    const values = Object.keys(this.spec.series).flatMap((name, k) =>
+      cells[k] === null ? [] : `${name} ${cellText(cells[k], this.spec)}`
     );
     this.cursor.textContent = [this.spec.xText(x), ...values].join(" · ");
   }

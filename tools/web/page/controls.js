@@ -1,10 +1,9 @@
 // The channel selector and the buttons.
 import { element, field, setChildren, setText, showText } from "./dom.js";
 import { grouped, timeStamp } from "./format.js";
-import { fetchJson } from "./http.js";
+import { ask } from "./http.js";
 
 const REPLY_SHOWN_MS = 6000;
-const COMMAND_TIMEOUT_MS = 20000;
 let replyTimer = 0;
 
 /**
@@ -22,17 +21,8 @@ function tell(text, bad = false) {
 /** @param {object} command @param {(reply: Reply) => string} success */
 async function send(command, success) {
   tell("");
-  try {
-    /** @type {Reply} */
-    const reply = await fetchJson("command", COMMAND_TIMEOUT_MS, {
-      method: "POST",
-      headers: { "Content-Type": "application/json" },
-      body: JSON.stringify(command),
-    });
-    tell(reply.ok ? success(reply) : reply.error.text, !reply.ok);
-  } catch (error) {
-    tell("tcspc-web did not answer, so the command may not have been carried out.", true);
-  }
+  const reply = await ask(command);
+  tell(reply.ok ? success(reply) : reply.error.text, !reply.ok);
 }
 
 /** @param {number | null} channel */
@@ -40,7 +30,9 @@ function start(channel) {
   const [condition, value] = field("goal").value.split(" ");
   const goal = condition ? { [condition]: Number(value) } : {};
   const where = condition === "precision" && channel !== null ? { channel } : {};
-  send({ cmd: "start", ...goal, ...where }, ({ run }) => `Run ${run} has started.`);
+  const name = field("run-name").value.trim();
+  const named = name ? { name } : {};
+  send({ cmd: "start", ...goal, ...where, ...named }, ({ run }) => `Run ${run} has started.`);
 }
 
 /** @param {Recording | null} recording */

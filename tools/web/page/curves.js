@@ -6,6 +6,8 @@ import { quantity } from "./format.js";
 import { extremes, table } from "./rows.js";
 import { logTicks, roundUp } from "./ticks.js";
 
+export const DECAY_COLUMNS = ["time_ns", "counts", "fit", "residual", "irf"];
+export const DENSITY_COLUMNS = ["time_ns", "density_per_ns", "lower_per_ns", "upper_per_ns"];
 const LEAST_RESIDUAL_RANGE = 4;
 const DENSITY_TAIL = 0.002; // of the peak: thinner than a pixel
 
@@ -73,6 +75,18 @@ const density = new Chart("density", new Zoom("density-unzoom"), {
   empty: "No density",
 });
 
+/** @param {Result | null} result */
+export function decayTable(result) {
+  const curves = result && result.curves;
+  return curves ? table(curves, [curves.counts, curves.fit, curves.residuals, curves.irf]) : [];
+}
+
+/** @param {Result | null} result */
+export function densityTable(result) {
+  const estimate = result && result.density;
+  return estimate ? table(estimate, [estimate.values, estimate.lower, estimate.upper]) : [];
+}
+
 /** @param {Result | null} result @returns {Mark[]} */
 function gateMarks(result) {
   const gates = (result && result.gates) || [];
@@ -82,9 +96,7 @@ function gateMarks(result) {
 /** @param {Result | null} result */
 export function showDecay(result) {
   const curves = result && result.curves;
-  const rows = curves
-    ? table(curves, [curves.counts, curves.fit, curves.residuals, curves.irf])
-    : [];
+  const rows = decayTable(result);
   /** @type {Span | null} */
   const span = curves
     ? [curves.t0_ns - curves.dt_ns / 2, curves.t0_ns + (rows.length - 0.5) * curves.dt_ns]
@@ -100,8 +112,7 @@ export function showDecay(result) {
     span
   );
   setText("decay-y", curves ? `Counts per ${binWidth(curves.dt_ns)}` : "Counts");
-  const columns = ["time_ns", "counts", "fit", "residual", "irf"];
-  offerCsv("decay", subjectOf(result), curves && (() => [columns, ...rows]));
+  offerCsv("decay", subjectOf(result), curves && (() => [DECAY_COLUMNS, ...rows]));
 }
 
 /** @param {number} dt_ns */
@@ -127,7 +138,7 @@ function densitySpan({ t0_ns, dt_ns, values }) {
 /** @param {Result | null} result */
 export function showDensity(result) {
   const estimate = result && result.density;
-  const rows = estimate ? table(estimate, [estimate.values, estimate.lower, estimate.upper]) : [];
+  const rows = densityTable(result);
   density.show(
     rows.map(([t, value, lower, upper]) => [
       t,
@@ -137,7 +148,6 @@ export function showDensity(result) {
     ]),
     estimate ? densitySpan(estimate) : null
   );
-  setText("density-key", estimate ? estimate.method + (estimate.lower ? ", 95 % band" : "") : "");
-  const columns = ["time_ns", "density_per_ns", "lower_per_ns", "upper_per_ns"];
-  offerCsv("density", subjectOf(result), estimate && (() => [columns, ...rows]));
+  setText("density-key", estimate ? estimate.method + (estimate.lower ? ", 95 %" : "") : "");
+  offerCsv("density", subjectOf(result), estimate && (() => [DENSITY_COLUMNS, ...rows]));
 }

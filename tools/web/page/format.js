@@ -68,9 +68,23 @@ export function timeOfDay(unix_s) {
   return new Date(1000 * unix_s).toTimeString().slice(0, 8);
 }
 
-/** Local date and time, fit for a file name. */
+/**
+ * Local, as "2025-03-01 14:05:09".
+ * @param {number} unix_s
+ */
+export function dateAndTime(unix_s) {
+  const offset_s = 60 * new Date(1000 * unix_s).getTimezoneOffset();
+  return new Date(1000 * (unix_s - offset_s)).toISOString().slice(0, 19).replace("T", " ");
+}
+
+/** The present, fit for a file name. */
 export function timeStamp() {
-  const now = new Date();
-  const local = new Date(now.getTime() - 60000 * now.getTimezoneOffset());
-  return local.toISOString().slice(0, 19).replace("T", "_").replace(/:/g, "");
+  const now = dateAndTime(Date.now() / 1000);
+  return now.replace(" ", "_").replace(/:/g, "");
+}
+
+/** @param {Titled} run */
+export function title({ name, labels }) {
+  const pairs = Object.entries(labels || {}).map(([key, text]) => `${key}=${text}`);
+  return [...(name ? [name] : []), ...pairs].join("; ");
 }

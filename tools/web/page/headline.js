@@ -1,6 +1,15 @@
 // What can be read from across the room: the state, the lifetime and the count rate.
 import { element, setText, showText } from "./dom.js";
-import { UNKNOWN, duration, percent, prefixed, scaled, significant, withError } from "./format.js";
+import {
+  UNKNOWN,
+  duration,
+  percent,
+  prefixed,
+  scaled,
+  significant,
+  title,
+  withError,
+} from "./format.js";
 
 const STALE_S = 3;
 
@@ -32,16 +41,20 @@ function lag_s({ status, result }) {
   return age_s > STALE_S ? age_s : 0;
 }
 
+/** @param {Status} status */
+function stateText({ state, end_reason, waiting_for_marker: marker }) {
+  if (marker && state === "acquiring") return `Waiting for marker ${marker}`;
+  return ENDS[end_reason || ""] || STATES[state] || state;
+}
+
 /** @param {View} view */
 function showState(view) {
   const { status } = view;
   const lost = Boolean(status && status.state === "device-lost");
   document.body.dataset.state = status ? status.state : "offline";
   document.body.classList.toggle("stale", lost || lag_s(view) > 0);
-  setText(
-    "state",
-    status ? ENDS[status.end_reason || ""] || STATES[status.state] || status.state : "Disconnected"
-  );
+  setText("state", status ? stateText(status) : "Disconnected");
+  showText("sample", status ? title(status) : "");
   showText(
     "alarm",
     view.problem ||

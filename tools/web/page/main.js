@@ -8,6 +8,8 @@ import { showHeadline } from "./headline.js";
 import { fetchJson } from "./http.js";
 import { showPhasor } from "./phasor.js";
 import { showAdvice, showRecovery } from "./recovery.js";
+import { showRuns } from "./runs.js";
+import { showSlices } from "./slices.js";
 import { showTerms } from "./terms.js";
 import { showTrend } from "./trend.js";
 import { showWarnings } from "./warnings.js";
@@ -77,6 +79,8 @@ function show(next, first) {
   showWarnings(next);
   showDetails(next);
   showTrend(next);
+  showSlices(next);
+  showRuns(next);
   if (newResult) OF_RESULT.forEach((draw) => draw(next.result));
 }
 

@@ -35,3 +35,8 @@ export function lifetimeRange(rows) {
   const margin = Math.max(2 * errors[errors.length >> 1], 1e-5 * most);
   return [Math.max(least - margin, 0), most + margin];
 }
+
+/** @param {Row[]} rows @returns {Span} */
+export function rateRange(rows) {
+  return [0, 1.1 * Math.max(1, ...rows.map(([, rate]) => Number(rate)))];
+}
