@@ -9,6 +9,7 @@
 #include "common/clock.h"
 #include "common/memory.h"
 #include "daemon/acquire/ingest.h"
+#include "daemon/estimate/pileup/plan.h"
 #include "daemon/settings/settings.h"
 #include "drivers/driver.h"
 
@@ -27,6 +28,9 @@ struct workload {
 
 static const struct workload workloads[] = {
     {"two_channels", {BINS_4096, "sim.channels=2", "sim.mu=0.0096"}},
+    {"bright", {BINS_4096, "sim.channels=2", "sim.mu=0.5"}},
+    {"guarded",
+     {BINS_4096, "sim.channels=2", "sim.mu=0.5", "sim.detector=spad-a", "sim.scan_spread=1"}},
     {"few_bins", {BINS_4096, "sim.mu=0.02", "sim.law=none", "sim.irf_fwhm_ns=0.005"}},
     {"64_channels",
      {"sim.period_ns=163.84", "sim.bin_ps=5", "sim.channels=64", "sim.mu=0.01", "sim.tau_ns=50"}},
@@ -94,6 +98,7 @@ static uint64_t run_obvious_loop(const uint32_t *words)
 static uint64_t run_ingest(const struct stream_info *info, uint32_t *words)
 {
     struct ingest *ingest = ingest_create();
+    ingest_set_planner(ingest, plan_intervals, NAN);
     ingest_begin_stream(ingest, info);
     for (size_t done = 0; done < RECORDS; done += BLOCK_WORDS) {
         size_t count = RECORDS - done < BLOCK_WORDS ? RECORDS - done : BLOCK_WORDS;

@@ -39,7 +39,7 @@ struct unsteadiness unsteadiness_of(const struct interval_table *table)
     double parts = NEIGHBOURS + 1, square = (double)table->squared_shares / WEIGHT_ONE / count;
     double spread = (parts * parts * square - 1) / fmax(1 - parts * square, 0.01);
     double flicker = (spread - 1) / 2 - FLICKER_FLOOR - UNUSUAL * FLICKER_NOISE / sqrt(count);
-    return (struct unsteadiness){variance, fmax(flicker, 0),
+    return (struct unsteadiness){brightness, variance, fmax(flicker, 0),
                                  brightness * variance / (1 + variance) > EXCESS_MU_IGNORED};
 }
 

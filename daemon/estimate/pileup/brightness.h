@@ -4,8 +4,9 @@
 #include "daemon/estimate/pileup/ages.h"
 
 struct unsteadiness {
-    double variance; /* relative, of the brightness that the weights follow; 0 if none shows */
-    double flicker;  /* likewise, of what is too fast for them */
+    double brightness; /* photons a pulse, as the mean photon saw it */
+    double variance;   /* relative, of the brightness that the weights follow; 0 if none shows */
+    double flicker;    /* likewise, of what is too fast for them */
     bool matters;
 };
 

@@ -21,7 +21,7 @@ static const double FLICKER_EFFECT = 2;
 /* A fit of several components feels a fault more than the zones do, but not without bound. */
 static const double AMPLIFICATION_MAX = 3;
 /* Light in the dead time before a photon, beyond which a doubt about paralysis matters. */
-static const double PARALYSIS_SENSITIVITY = 0.1;
+static const double PARALYSIS_LOAD = 0.3;
 
 struct stakes {
     double error; /* the mean lifetime's, relative */
@@ -107,6 +107,8 @@ static void check_light(const struct pileup *pileup, const struct snapshot *snap
                 : "At this light that does no harm.");
     double flicker =
         fmax(light->flicker, correction->weighting.on ? correction->weighting.blur : 0);
+    flicker =
+        fmax(flicker, correction->weighting.on || variance == 0 ? correction->choice.crowding : 0);
     double flicker_bias = FLICKER_EFFECT * sensitivity * flicker;
     if (is_harmful(stakes, flicker_bias))
         notices_doubt(
@@ -149,7 +151,8 @@ static void check_detector(const struct pileup *pileup, const struct snapshot *s
                           "Turn the light down, and leave pileup.guard_ns at auto.",
                           100 * fmax(bias, choice->of[correction->guard].harm));
         if (choice->paralysis == PARALYSIS_LIKELY &&
-            choice->of[0].sensitivity > PARALYSIS_SENSITIVITY)
+            correction->light.brightness * pileup->dead_bins / pileup->blinding.period >
+                PARALYSIS_LOAD)
             notices_doubt(warnings, "detector-paralysed",
                           "Photons that the detector misses seem to prolong its blind time, but "
                           "not as in a plain paralysable one. Turn the light down.");

@@ -18,17 +18,25 @@ static const double TELLING_PHOTONS = 20;
 static const double GROSS_SHARE = 0.05;
 /* The weights' own noise adds this much to the variance of a class's counts. */
 static const double WEIGHTED_VARIANCE = 1.4;
-/* No photon is given up for less harm than the first; once some are, none for less than the second.
- */
-static const double HARM_UNGUARDED = 0.003, HARM_IGNORED = 0.001;
+/* No photon is given up for less harm than this; in dim light, for less than the second. */
+static const double HARM_IGNORED = 0.001, HARM_IN_DIM_LIGHT = 0.003;
+/* Photons a pulse: what was the rule before pile-up could be corrected. */
+static const double DIM_MU = 0.05;
 /* A distortion of the decay does about this much harm to a fit that may add components. */
 static const double HARM_PER_DISTORTION = 0.15;
+/* An efficiency that is off is seldom even within its class, which the tests may fail to see. */
+static const double HARM_PER_MISPLACED = 0.15;
 /* Harm counts so many times as much as noise, as its estimate is rough. */
 static const double HARM_WEIGHT = 2;
 /* One class more is taken for safety if it raises the noise by less. */
 static const double CHEAP_MARGIN = 1.1;
 /* Flicker of this relative variance goes unnoticed. */
 static const double FLICKER_UNSEEN = 0.02;
+/* Afterpulses, or the swings of two dead times in series, fill fewer classes than this. */
+static const size_t CROWDED_CLASSES = 6;
+/* In dead times: where the deficit of two in series has ended, and beyond which one after a sharp
+ * edge, that lacks less than this share at first, means paralysis. */
+static const double SERIES_REACH = 2, PARALYSIS_REACH = 2.6, SHARP_DEFICIT = 0.6;
 /* Of the young classes' misfit under a fixed dead time, what may remain under a paralysable one. */
 static const double PARALYSIS_SHOWN_SHARE = 0.1, PARALYSIS_LIKELY_SHARE = 0.4;
 /* And by what share, as a root mean square, their counts may then depart from it. */
@@ -138,49 +146,75 @@ static size_t jointly_departing(const struct comparisons *all, double slack)
     return end;
 }
 
-/* Fills `step` with how the class changes the light of each zone: by afterpulses, by another
- * efficiency, or in any other way, each only if it is significant. Returns whether its recovery is
- * at fault. Flicker alone gives the young a higher efficiency, by up to `slack`. */
-static bool find_departure(const struct comparisons *all, size_t age, bool expected, double slack,
-                           double step[ZONES])
+/* What is significant of a class's departure. */
+struct departure {
+    double step[ZONES]; /* the share of each zone's light that is the class's doing */
+    double misplaced;   /* the photons that another efficiency adds */
+    bool faulty;        /* it is more than afterpulses */
+};
+
+/* Takes `pattern` out of `rest` if so many standard deviations of it are there, and then out of the
+ * patterns after it too. Returns the standard deviations taken. */
+static double explain(double rest[ZONES], double patterns[][ZONES], size_t later,
+                      const double weights[ZONES], double least)
+{
+    double trial[ZONES];
+    memcpy(trial, rest, sizeof trial);
+    double deviations = project_out(trial, patterns[0], weights);
+    if (!(fabs(deviations) > least))
+        return 0;
+    memcpy(rest, trial, sizeof trial);
+    for (size_t i = 1; i <= later; i++)
+        project_out(patterns[i], patterns[0], weights);
+    return deviations;
+}
+
+/* Explains the class by afterpulses, another efficiency, one that changes along the decay, and any
+ * other shape, in that order. Flicker alone gives the young a higher efficiency, by up to `slack`.
+ */
+static struct departure find_departure(const struct comparisons *all, size_t age, bool expected,
+                                       double slack)
 {
     const struct comparison *class = &all->of[age];
     double weights[ZONES], freedom = weigh_zones(all, age, weights);
     double variance = total(class->variance), share = total(class->excess) / (variance + 1);
-    double excused = fmax(0, fmin(share, slack));
-    double rest[ZONES], afterpulses[ZONES], unexplained[ZONES], efficiency[ZONES];
-    for (size_t z = 0; z < ZONES; z++)
-        unexplained[z] = rest[z] = class->excess[z] - excused * class->variance[z];
-    memcpy(afterpulses, class->flat, sizeof afterpulses);
-    memcpy(efficiency, class->variance, sizeof efficiency);
-
-    double whole[ZONES];
-    memcpy(whole, rest, sizeof whole);
-    double alone = project_out(rest, efficiency, weights);
-    project_out(afterpulses, efficiency, weights);
-    bool has_afterpulses = project_out(rest, afterpulses, weights) > EXPECTED_SHAPE;
-    if (has_afterpulses) {
-        project_out(unexplained, class->flat, weights);
-        project_out(efficiency, class->flat, weights);
-    }
-    double with_efficiency[ZONES];
-    memcpy(with_efficiency, unexplained, sizeof with_efficiency);
-    double deviations = project_out(with_efficiency, efficiency, weights);
-    bool inefficient = fabs(deviations) > (expected ? EXPECTED : SIGNIFICANT);
-    bool misshapen = exceeds(weighted_square(with_efficiency, weights), freedom,
-                             expected ? EXPECTED_SHAPE : SIGNIFICANT);
+    double excused = fmax(0, fmin(share, slack)), whole[ZONES], rest[ZONES], patterns[3][ZONES];
     for (size_t z = 0; z < ZONES; z++) {
-        double noise = misshapen ? 0 : inefficient ? with_efficiency[z] : unexplained[z];
-        step[z] = (whole[z] - noise) / (class->older[z] + 1);
+        whole[z] = rest[z] = class->excess[z] - excused * class->variance[z];
+        patterns[0][z] = class->flat[z];
+        patterns[1][z] = class->variance[z];
+        patterns[2][z] = class->variance[z] * all->zones.lift[z];
     }
-    return inefficient || misshapen ||
-           (has_afterpulses && fabs(alone) > SIGNIFICANT && fabs(share) > GROSS_SHARE);
+    /* In a narrow class the first two look alike, and afterpulses are then not claimed. */
+    double beyond_efficiency[ZONES];
+    memcpy(beyond_efficiency, class->flat, sizeof beyond_efficiency);
+    project_out(beyond_efficiency, class->variance, weights);
+    bool afterpulses = project_out(rest, beyond_efficiency, weights) > EXPECTED_SHAPE;
+    memcpy(rest, whole, sizeof rest);
+    if (afterpulses)
+        explain(rest, patterns, 2, weights, 0);
+
+    struct departure found = {0};
+    double unexplained = total(rest);
+    bool inefficient =
+        explain(rest, patterns + 1, 1, weights, expected ? EXPECTED : SIGNIFICANT) != 0;
+    found.misplaced = unexplained - total(rest);
+    bool tilted = explain(rest, patterns + 2, 0, weights,
+                          inefficient ? EXPECTED
+                          : expected  ? EXPECTED_SHAPE
+                                      : SIGNIFICANT) != 0;
+    bool misshapen =
+        exceeds(weighted_square(rest, weights), freedom, expected ? EXPECTED_SHAPE : SIGNIFICANT);
+    for (size_t z = 0; z < ZONES; z++)
+        found.step[z] = (whole[z] - (misshapen ? 0 : rest[z])) / (class->older[z] + 1);
+    found.faulty = inefficient || tilted || misshapen;
+    return found;
 }
 
 /* A paralysable detector counts a photon if there was none in the dead time before it, whatever
  * came earlier. So up to two dead times, its pairs of counts are those of independent ones. */
 static enum paralysis test_paralysis(const struct comparisons *all, const struct snapshot *snapshot,
-                                     const struct blindness *blindness)
+                                     const struct blindness *blindness, bool steady)
 {
     const struct interval_table *table = &snapshot->intervals;
     size_t cells = table->ladder.cells;
@@ -189,30 +223,35 @@ static enum paralysis test_paralysis(const struct comparisons *all, const struct
     age_sums_lower(&sums, 0);
     double before[CELLS_MAX + 1], dead = dead_cells(&table->ladder, blindness);
     struct blinding starts = blinding_from(sums.plain.starts, cells, (double)cells, before);
-    double fixed_misfit = 0, fixed_freedom = 0, misfit = 0, freedom = 0, youngest = dead;
-    double photons = 1, excess = 0;
-    for (size_t age = 0; next_age(all, age) < AGE_CLASSES; age = next_age(all, age)) {
-        double oldest = (double)ladder_rung(&table->ladder, next_age(all, age)) - 0.5;
+    double predicted[AGE_CLASSES][ZONES], youngest = dead, photons = 1, pairs_in_all = 1;
+    size_t end = 0;
+    for (; next_age(all, end) < AGE_CLASSES; end = next_age(all, end)) {
+        double oldest = (double)ladder_rung(&table->ladder, next_age(all, end)) - 0.5,
+               pairs[CELLS_MAX];
         if (oldest > 2 * dead)
             break;
-        double pairs[CELLS_MAX], predicted[ZONES], weights[ZONES];
-        for (size_t k = 0; k < cells; k++) {
-            double time = (double)k + 0.5;
-            pairs[k] =
-                sums.counts[k] / fmax(sums.plain.pulses, 1) *
-                (blinding_until(&starts, time - youngest) - blinding_until(&starts, time - oldest));
-        }
-        zones_sum(&all->zones, pairs, cells, predicted);
+        for (size_t k = 0; k < cells; k++)
+            pairs[k] = sums.counts[k] / fmax(sums.plain.pulses, 1) *
+                       (blinding_until(&starts, (double)k + 0.5 - youngest) -
+                        blinding_until(&starts, (double)k + 0.5 - oldest));
+        zones_sum(&all->zones, pairs, cells, predicted[end]);
+        photons += total(all->of[end].own);
+        pairs_in_all += total(predicted[end]);
+        youngest = oldest;
+    }
+    double crowding = steady ? 1 : photons / pairs_in_all;
+    double fixed_misfit = 0, fixed_freedom = 0, misfit = 0, freedom = 0, excess = 0;
+    for (size_t age = 0; age < end; age = next_age(all, age)) {
+        double weights[ZONES];
         fixed_freedom += weigh_zones(all, age, weights);
         fixed_misfit += weighted_square(all->of[age].excess, weights);
+        excess += total(all->of[age].excess);
         for (size_t z = 0; z < ZONES; z++) {
-            double seen = all->of[age].own[z], variance = (predicted[z] + seen) / 2;
-            misfit += (seen - predicted[z]) * (seen - predicted[z]) / (variance + 1);
+            double seen = all->of[age].own[z], pairs = crowding * predicted[age][z],
+                   variance = (pairs + seen) / 2;
+            misfit += (seen - pairs) * (seen - pairs) / (variance + 1);
             freedom += variance / (variance + 1);
         }
-        photons += total(all->of[age].own);
-        excess += total(all->of[age].excess);
-        youngest = oldest;
     }
     double beyond_chance = fmax(misfit - freedom - EXPECTED_SHAPE * sqrt(2 * freedom), 0);
     double departure = sqrt(beyond_chance / photons);
@@ -222,16 +261,34 @@ static enum paralysis test_paralysis(const struct comparisons *all, const struct
     double share = beyond_chance / (fixed_misfit - fixed_freedom);
     if (excess >= 0 || share > PARALYSIS_LIKELY_SHARE || departure > PARALYSIS_LIKELY_DEPARTURE)
         return PARALYSIS_NONE;
-    return share < PARALYSIS_SHOWN_SHARE && departure < PARALYSIS_SHOWN_DEPARTURE
+    return steady && share < PARALYSIS_SHOWN_SHARE && departure < PARALYSIS_SHOWN_DEPARTURE
                ? PARALYSIS_SHOWN
                : PARALYSIS_LIKELY;
 }
 
+/* No detector is more efficient in class after class than it is when rested. Flicker makes it seem
+ * so, by its relative variance. */
+static double crowding_of(const struct comparisons *all, const struct departure *departures,
+                          double slack)
+{
+    double photons = 0, variance = 0;
+    size_t classes = 0;
+    for (size_t age = all->first; age < AGE_CLASSES; age++) {
+        if (departures[age].misplaced > 0) {
+            photons += departures[age].misplaced;
+            variance += total(all->of[age].variance);
+            classes++;
+        }
+    }
+    return classes >= CROWDED_CLASSES ? slack + photons / (variance + 1) : 0;
+}
+
 /* From the oldest class down, as a guard keeps all the older ones' faults. */
 static void sum_harm(struct guard_choice *choice, const struct comparisons *all,
-                     double steps[AGE_CLASSES][ZONES])
+                     const struct departure *departures)
 {
-    double rested[ZONES], harm = 0; /* the share of the light that a rested detector shows */
+    double harm = 0, misplaced = 0,
+           rested[ZONES]; /* the share of the light that a rested detector shows */
     for (size_t z = 0; z < ZONES; z++)
         rested[z] = 1;
     for (size_t age = AGE_CLASSES; age-- > 0;) {
@@ -241,7 +298,7 @@ static void sum_harm(struct guard_choice *choice, const struct comparisons *all,
         struct leverage leverage = leverage_of(&all->zones, class->photons);
         double change[ZONES], light[ZONES];
         for (size_t z = 0; z < ZONES; z++) {
-            rested[z] *= fmax(1 - steps[age][z], 0);
+            rested[z] *= fmax(1 - departures[age].step[z], 0);
             change[z] =
                 class->live[z] > 0 ? (1 - rested[z]) * class->photons[z] / class->live[z] : 0;
             light[z] = class->live[z] > 0 ? log(class->live[z] / all->zones.light[z]) : 0;
@@ -251,6 +308,8 @@ static void sum_harm(struct guard_choice *choice, const struct comparisons *all,
             fmax(harm, fmax(fabs(bias), HARM_PER_DISTORTION *
                                             leverage_distortion(&all->zones, &leverage, change)));
         choice->of[age].photons = total(class->photons);
+        misplaced += fabs(departures[age].misplaced);
+        harm = fmax(harm, HARM_PER_MISPLACED * misplaced / (choice->of[age].photons + 1));
         choice->of[age].noise = leverage.noise;
         choice->of[age].bias = bias;
         choice->of[age].harm = harm;
@@ -261,7 +320,7 @@ static void sum_harm(struct guard_choice *choice, const struct comparisons *all,
 static size_t cheapest(const struct guard_choice *choice, const struct comparisons *all,
                        double followed_share)
 {
-    if (choice->of[0].harm < HARM_UNGUARDED)
+    if (choice->of[0].harm < choice->harm_borne)
         return 0;
     size_t best = 0;
     double least = INFINITY;
@@ -292,18 +351,30 @@ struct guard_choice guard_choose(const struct snapshot *snapshot, const struct b
     double slack =
         light->variance > 0 || light->flicker > 0 ? 2 * (light->flicker + FLICKER_UNSEEN) : 0;
     slack += weighted ? 2 * weighting->blur : light->variance;
-    double steps[AGE_CLASSES][ZONES] = {0};
+    struct departure departures[AGE_CLASSES] = {0};
     size_t joint_end = jointly_departing(&all, slack);
     bool expected = false;
     for (size_t age = 0; age + 1 < AGE_CLASSES; age = next_age(&all, age)) {
-        bool faulty = find_departure(&all, age, expected || age < joint_end, slack, steps[age]);
+        departures[age] = find_departure(&all, age, expected || age < joint_end, slack);
+        bool faulty = departures[age].faulty;
         if (faulty || total(all.of[age].variance) >= TELLING_PHOTONS)
             expected = faulty;
         if (faulty && total(all.of[age].excess) < -GROSS_SHARE * total(all.of[age].variance))
             choice.recovered = next_age(&all, age);
     }
-    sum_harm(&choice, &all, steps);
+    sum_harm(&choice, &all, departures);
+    choice.harm_borne = light->brightness < DIM_MU ? HARM_IN_DIM_LIGHT : HARM_IGNORED;
     choice.age = cheapest(&choice, &all, fmin(1, choice.of[0].photons / (double)snapshot->photons));
-    choice.paralysis = test_paralysis(&all, snapshot, blindness);
+    choice.crowding = crowding_of(&all, departures, slack);
+    choice.paralysis = test_paralysis(&all, snapshot, blindness, light->variance == 0);
+    /* Two dead times in series look much the same, but end by twice the longer. */
+    double reach = choice.recovered == 0 ? 0
+                                         : (double)ladder_rung(&table->ladder, choice.recovered) /
+                                               dead_cells(&table->ladder, blindness);
+    bool sharp = total(all.of[0].excess) > -SHARP_DEFICIT * total(all.of[0].variance);
+    if (choice.paralysis == PARALYSIS_LIKELY && reach < SERIES_REACH)
+        choice.paralysis = PARALYSIS_NONE;
+    else if (choice.paralysis == PARALYSIS_NONE && sharp && reach > PARALYSIS_REACH)
+        choice.paralysis = PARALYSIS_LIKELY;
     return choice;
 }

@@ -15,6 +15,8 @@ struct guard_choice {
     size_t age;       /* the least class to use; 0: no guard */
     size_t recovered; /* the least class from which none lacks photons */
     enum paralysis paralysis;
+    double crowding;   /* the relative variance of flicker that the classes show */
+    double harm_borne; /* without any guard, at this light */
     /* For each class as the least. `harm` also counts distortions that leave the lifetime alone. */
     struct {
         double photons, noise, bias, harm;

@@ -9,8 +9,8 @@ static const double UNITS_PER_DEAD_TIME = 32;
 static const double LEAST_SCALE_NS = 8;
 /* A guard that is set in mid-run may be rounded up by so much before the counting starts anew. */
 static const double GUARD_ROUNDING = 1.25;
-/* Below the estimator's own limit, so that it never wants a guard that was not counted for. */
-static const double HARM_WORTH_FOLLOWING = 0.002;
+/* Of the harm that the estimator bears, so that it never wants a guard that was not counted for. */
+static const double SHARE_WORTH_FOLLOWING = 0.7;
 /* Behind a router the channels' shares may change unseen, so all but dim light is followed. */
 static const double SHARED_MU_WORTH_FOLLOWING = 0.01;
 /* With fewer photons behind the guard, the whole histogram gives the better shape. */
@@ -158,7 +158,8 @@ void plan_intervals(const struct snapshot *snapshot, struct plan_request request
         bool paralysable = choice.paralysis == PARALYSIS_SHOWN;
         plan->guard = choice.age;
         plan->needed |=
-            unsteady.matters || (choice.of[0].harm > HARM_WORTH_FOLLOWING && !paralysable);
+            unsteady.matters ||
+            (choice.of[0].harm > SHARE_WORTH_FOLLOWING * choice.harm_borne && !paralysable);
         age_sums_begin(&sums, table);
         plan->least_dosed = (uint32_t)least_dosed(&choice, plan->least_dosed);
         age_sums_lower(&sums, choice.age > 0 ? plan->least_dosed : 0);

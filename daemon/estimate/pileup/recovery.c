@@ -175,9 +175,10 @@ static double afterpulses_of(const struct short_gaps *gaps, const struct steps *
         left -= step->seen;
     }
     double probability = -expm1(twilight_gaps(gaps, steps) / sampled - excess);
+    double waited = log(sampled / left);
     /* In unsteady light the dim moments are left over, which looks the same. */
     double error = sqrt(variance + hazard * hazard / plateau.seen) +
-                   unsteady * pow(log(left / sampled), 2) / 2;
+                   unsteady * waited * fmin(PLATEAU_REACH * waited, 1 + waited / 2);
     bool told = error < fmax(AFTERPULSE_ERROR_MAX, AFTERPULSE_ERROR_SHARE * probability) &&
                 probability > -3 * error;
     return told ? fmax(probability, 0) : NAN;
