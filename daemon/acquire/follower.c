@@ -2,6 +2,10 @@
 
 #include <math.h>
 
+#ifdef __x86_64__
+#include <immintrin.h>
+#endif
+
 #include "common/memory.h"
 #include "common/values.h"
 
@@ -9,8 +13,8 @@ enum {
     /* Enough to find the dead time and the decay's rough shape. */
     FIRST_PLAN_PHOTONS = 256,
     /* A plan is due when the intervals have grown so many times, or by so many. */
-    PLAN_GROWTH = 4,
-    PLAN_INTERVALS_MAX = 1 << 23,
+    PLAN_GROWTH = 8,
+    PLAN_INTERVALS_MAX = 1 << 24,
     /* For each channel: shows a fault of 0.2 % in the lifetime. */
     TRIAL_PHOTONS = 1 << 17,
     /* For each channel: enough to tell its brightness to 3 %. */
@@ -50,10 +54,8 @@ struct follower {
     uint64_t position, stop; /* in records */
     uint64_t due;
     bool doubted;
-    uint64_t overflow_pulses;
+    uint32_t overflow_pulses;
     struct watched_lane *lanes[CHANNELS_MAX];
-    /* Into each lane's photons, while records are added; equal where there is no lane. */
-    uint64_t *next[CHANNELS_MAX], *end[CHANNELS_MAX];
     uint64_t lanes_used;
     struct tally counted;
 };
@@ -73,8 +75,10 @@ void follower_destroy(struct follower *follower)
 {
     if (!follower)
         return;
-    FOR_LANES (index, follower->lanes_used)
+    FOR_LANES (index, follower->lanes_used) {
+        lane_release(&follower->lanes[index]->lane);
         free(follower->lanes[index]);
+    }
     tally_free(&follower->counted);
     free(follower);
 }
@@ -91,57 +95,79 @@ void follower_advance(struct follower *follower, size_t records)
 
 struct tally *follower_counted(struct follower *follower)
 {
+    FOR_LANES (index, follower->lanes_used)
+        lane_unpack(&follower->lanes[index]->lane, &follower->counted);
     return &follower->counted;
 }
 
-static struct lane *lane_at(struct follower *follower, uint64_t index)
-{
-    struct lane *lane = &follower->lanes[index]->lane;
-    lane->held = (size_t)(follower->next[index] - lane->photons);
-    return lane;
-}
-
-static void count_lane(struct follower *follower, uint64_t index, bool all)
-{
-    struct lane *lane = lane_at(follower, index);
-    lane_count(lane, all, &follower->counted);
-    follower->next[index] = lane->photons + lane->held;
-}
-
-__attribute__((noinline)) static void make_room(struct follower *follower, uint32_t index)
-{
-    if (follower->lanes[index]) {
-        count_lane(follower, index, false);
-        return;
-    }
-    follower->lanes[index] = allocate(1, sizeof *follower->lanes[index]);
-    follower->lanes_used |= (uint64_t)1 << index;
-    follower->next[index] = follower->lanes[index]->lane.photons;
-    follower->end[index] = follower->next[index] + LANE_PHOTONS;
-}
-
 static inline __attribute__((always_inline)) void
-sort_into_lanes(struct follower *follower, const struct record_format *format, uint32_t lane_mask,
-                const uint32_t *words, size_t count, bool picoharp)
+sort_singly(struct follower *follower, const struct record_format *format, uint32_t lane_mask,
+            const uint32_t *words, size_t count, bool picoharp)
 {
-    uint64_t overflow_pulses = follower->overflow_pulses;
     for (size_t i = 0; i < count; i++) {
         struct event event = picoharp ? decode_picoharp(words[i], false)
                                       : decode_generic(words[i], false, format->counted);
-        if (event.kind != EVENT_PHOTON) {
-            if (event.kind == EVENT_OVERFLOW)
-                overflow_pulses += (uint64_t)event.ticks * format->wrap_ticks;
+        if (event.kind == EVENT_OVERFLOW)
+            follower->overflow_pulses += event.ticks * format->wrap_ticks;
+        if (event.kind != EVENT_PHOTON)
             continue;
-        }
         uint32_t index = event.channel & lane_mask;
-        if (follower->next[index] == follower->end[index])
-            make_room(follower, index);
-        *follower->next[index]++ =
-            (overflow_pulses + event.ticks) << LANE_PULSE_SHIFT |
-            (picoharp ? event.channel << LANE_BIN_BITS | event.bin : words[i] >> 10);
+        if (!follower->lanes[index]) {
+            follower->lanes[index] = allocate(1, sizeof *follower->lanes[index]);
+            follower->lanes_used |= (uint64_t)1 << index;
+        }
+        struct lane *lane = &follower->lanes[index]->lane;
+        size_t at = lane->held++;
+        lane->pulses[at] = follower->overflow_pulses + event.ticks;
+        lane->places[at] = event.channel << LANE_BIN_BITS | event.bin;
+        if (at + 1 >= LANE_PHOTONS)
+            lane_count(lane, false, &follower->counted);
     }
-    follower->overflow_pulses = overflow_pulses;
 }
+
+#ifdef __x86_64__
+/* Those of a vector of Generic T3 records that `taken` marks, all photons of lanes that exist. */
+LANES_AVX512 static inline void sort_vector(struct follower *follower, __m512i word,
+                                            __mmask16 taken)
+{
+    __m512i input = _mm512_srli_epi32(word, 25), places = _mm512_srli_epi32(word, 10);
+    __m512i pulses = _mm512_add_epi32(_mm512_and_si512(word, _mm512_set1_epi32(0x3FF)),
+                                      _mm512_set1_epi32((int)follower->overflow_pulses));
+    FOR_LANES (index, follower->lanes_used) {
+        struct lane *lane = &follower->lanes[index]->lane;
+        __mmask16 mask = _mm512_mask_cmpeq_epi32_mask(taken, input, _mm512_set1_epi32((int)index));
+        size_t held = lane->held;
+        _mm512_storeu_si512(lane->pulses + held, _mm512_maskz_compress_epi32(mask, pulses));
+        _mm512_storeu_si512(lane->places + held, _mm512_maskz_compress_epi32(mask, places));
+        lane->held = held += (size_t)__builtin_popcount(mask);
+        if (held >= LANE_PHOTONS)
+            lane_count(lane, false, &follower->counted);
+    }
+}
+
+/* Takes whole vectors, and returns how many records that was. */
+LANES_AVX512 static size_t sort_avx512(struct follower *follower,
+                                       const struct record_format *format, const uint32_t *words,
+                                       size_t count)
+{
+    size_t done = 0;
+    for (; done + LANE_VECTOR <= count; done += LANE_VECTOR) {
+        __m512i word = _mm512_loadu_si512(words + done);
+        __m512i known = _mm512_srlv_epi32(_mm512_set1_epi32((int)follower->lanes_used),
+                                          _mm512_srli_epi32(word, 25));
+        unsigned left = 0xFFFF, odd = _mm512_testn_epi32_mask(known, _mm512_set1_epi32(1));
+        for (; odd; odd &= odd - 1) {
+            unsigned before = (odd & -odd) - 1;
+            sort_vector(follower, word, (__mmask16)(left & before));
+            sort_singly(follower, format, CHANNELS_MAX - 1, words + done + __builtin_ctz(odd), 1,
+                        false);
+            left &= ~(2 * before + 1);
+        }
+        sort_vector(follower, word, (__mmask16)left);
+    }
+    return done;
+}
+#endif
 
 void follower_add(struct follower *follower, const struct record_format *format, bool shared,
                   const uint32_t *words, size_t count)
@@ -149,16 +175,23 @@ void follower_add(struct follower *follower, const struct record_format *format,
     if (follower->course == RESTING)
         return;
     uint32_t lane_mask = shared ? 0 : CHANNELS_MAX - 1;
-    if (format->layout == LAYOUT_PICOHARP_T3)
-        sort_into_lanes(follower, format, lane_mask, words, count, true);
-    else
-        sort_into_lanes(follower, format, lane_mask, words, count, false);
+    if (format->layout == LAYOUT_PICOHARP_T3) {
+        sort_singly(follower, format, lane_mask, words, count, true);
+        return;
+    }
+    size_t done = 0;
+#ifdef __x86_64__
+    if (!shared && __builtin_popcountll(follower->lanes_used) <= CHANNELS_SERVED &&
+        lanes_have_avx512())
+        done = sort_avx512(follower, format, words, count);
+#endif
+    sort_singly(follower, format, lane_mask, words + done, count - done, false);
 }
 
 void follower_flush(struct follower *follower)
 {
     FOR_LANES (index, follower->lanes_used)
-        count_lane(follower, index, true);
+        lane_count(&follower->lanes[index]->lane, true, &follower->counted);
 }
 
 void follower_break(struct follower *follower)
@@ -170,7 +203,6 @@ void follower_break(struct follower *follower)
         if (lane->plan.ladder.serial == 0)
             follower->lanes[index]->intervals += lane->held;
         lane->held = lane->remembered = 0;
-        follower->next[index] = lane->photons;
     }
 }
 
@@ -203,7 +235,7 @@ static bool light_has_changed(const struct watched_lane *watched)
 static bool look_at(struct follower *follower, uint64_t index)
 {
     struct watched_lane *watched = follower->lanes[index];
-    struct lane *lane = lane_at(follower, index);
+    struct lane *lane = &watched->lane;
     if (lane->plan.ladder.serial == 0)
         return watched->intervals + lane->intervals + lane->held >= FIRST_PLAN_PHOTONS;
     if (lane->intervals < SAMPLE_RECORDS / 2)
@@ -234,7 +266,7 @@ uint64_t follower_stop(struct follower *follower)
     if (follower->doubted || trial_is_over(follower))
         follower->due = follower->lanes_used;
     FOR_LANES (index, follower->due)
-        count_lane(follower, index, true);
+        lane_count(&follower->lanes[index]->lane, true, &follower->counted);
     return follower->due;
 }
 

@@ -15,7 +15,7 @@ static unsigned spacing_class(int64_t pulses_apart)
 
 static double gap_bins(struct last_photon from, struct last_photon to, double period_bins)
 {
-    return (double)(to.pulse - from.pulse) * period_bins + (double)(to.bin - from.bin);
+    return (double)(int64_t)(to.pulse - from.pulse) * period_bins + (double)(to.bin - from.bin);
 }
 
 static void aim(struct gap_sampler *sampler, const struct gap_target *target, unsigned channel)
@@ -32,14 +32,14 @@ static inline __attribute__((always_inline)) void sample_layout(struct gap_sampl
                                                                 bool picoharp, bool t2)
 {
     const struct record_format format = *target.format;
-    int64_t overflow_pulses = sampler->overflow_pulses;
+    uint64_t overflow_pulses = sampler->overflow_pulses;
     uint64_t has_last = sampler->has_last, photons = 0;
     struct last_photon last_of_any = sampler->last_of_any;
     for (size_t i = 0; i < count; i++) {
         struct event event =
             picoharp ? decode_picoharp(words[i], t2) : decode_generic(words[i], t2, format.counted);
         if (event.kind == EVENT_OVERFLOW)
-            overflow_pulses += (int64_t)event.ticks * format.wrap_ticks;
+            overflow_pulses += (uint64_t)event.ticks * format.wrap_ticks;
         if (event.kind != EVENT_PHOTON)
             continue;
         struct last_photon photon = {overflow_pulses + event.ticks, event.bin};
@@ -47,7 +47,7 @@ static inline __attribute__((always_inline)) void sample_layout(struct gap_sampl
         if (!(has_last >> event.channel & 1))
             aim(sampler, &target, event.channel);
         else if (!t2)
-            sampler->spacing[event.channel][spacing_class(photon.pulse - last.pulse)]++;
+            sampler->spacing[event.channel][spacing_class((int64_t)(photon.pulse - last.pulse))]++;
         if (target.shared_dead_time ? has_last : has_last >> event.channel & 1)
             short_gaps_add(
                 sampler->gaps[event.channel],

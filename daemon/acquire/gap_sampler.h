@@ -7,7 +7,8 @@
 #include "drivers/records/layout.h"
 
 struct last_photon {
-    int64_t pulse, bin;
+    uint64_t pulse; /* wraps round: only differences count */
+    int64_t bin;
 };
 
 /* Ready when zeroed, as it must be for another ledger or tally. */
@@ -16,7 +17,7 @@ struct gap_sampler {
     uint64_t run_start;
     uint64_t photons; /* sampled */
     uint64_t channels_seen;
-    int64_t overflow_pulses;
+    uint64_t overflow_pulses;
     uint64_t has_last; /* a bit for each valid entry of `last` */
     struct last_photon last[CHANNELS_MAX], last_of_any;
     /* Into the target, for the channels seen. */

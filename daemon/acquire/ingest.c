@@ -204,10 +204,9 @@ static void plan_lane(struct ingest *ingest, unsigned index)
     struct plan_request request = {.guard_ns = ingest->guard_ns};
     struct lane *lane = follower_lane(ingest->counter.follower, index, &request);
     struct snapshot snapshot;
-    ledger_snapshot(ledger, &ledger->tally, key, &snapshot);
+    ledger_glance(ledger, &ledger->tally, key, &snapshot);
     ingest->planner(&snapshot, request, &lane->plan);
     snapshot_free(&snapshot);
-    lane_follow_plan(lane);
     ledger_channel(ledger, index)->guard = lane->plan.guard;
 }
 

@@ -7,8 +7,9 @@
 
 uint64_t ladder_rung(const struct age_ladder *ladder, size_t age)
 {
+    /* Half octaves, so that the bits of a float give the class. */
     static const uint16_t units[AGE_CLASSES] = {0,  1,  2,  3,  4,  6,  8,   12,
-                                                16, 24, 32, 48, 64, 96, 160, AGE_UNITS};
+                                                16, 24, 32, 48, 64, 96, 128, AGE_UNITS};
     return ladder->base + ((uint64_t)units[age] << ladder->unit_shift);
 }
 

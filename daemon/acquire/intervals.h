@@ -12,8 +12,11 @@
 
 enum {
     AGE_CLASSES = 16,
-    AGE_UNITS = 256, /* from the ladder's base to its last rung */
-    LADDER_SHIFT_MAX = 30,
+    AGE_UNITS = 192, /* from the ladder's base to its last rung */
+    /* These keep every rung below 2^30 cells. */
+    LADDER_SHIFT_MAX = 21,
+    LADDER_BASE_MAX = 1 << 29,
+    DOSE_ONE = 1 << 15,
     /* At 32 bytes a cell and class, more cells would leave the processor's cache. */
     CELLS_MAX = 1024,
     /* Intervals that tell one interval's brightness. Fewer follow faster flicker, with more noise.
@@ -61,12 +64,14 @@ void interval_table_clear(struct interval_table *table);
 void interval_table_combine(struct interval_table *table, const struct interval_table *other,
                             uint64_t sign);
 
-/* How to count a channel's intervals from here on. One from cell s to cell e, n pulses later, has
- * the dose n + light_before[e] - light_missed[s]. */
+/* How to count a channel's intervals from here on. */
 struct interval_plan {
     struct age_ladder ladder;
     uint32_t least_dosed; /* the class from which intervals tell the brightness */
-    float light_before[CELLS_MAX], light_missed[CELLS_MAX];
+    /* An interval n pulses long has the dose n - turns + (before[end] - missed[start]) / DOSE_ONE.
+     * A cell's `before` is its lower 16 bits, and `missed` its upper. */
+    int32_t turns;
+    uint32_t light[CELLS_MAX];
     bool needed;    /* the plain correction will not do, so every interval must be counted */
     uint64_t guard; /* the least class that the run so far asks for */
 };

@@ -2,23 +2,23 @@
  * intervals with their weights, and on into the tables. */
 #pragma once
 
+#include "common/values.h"
 #include "daemon/acquire/tally.h"
 
 enum {
     LANE_PHOTONS = 512,
+    LANE_VECTOR = 16, /* so many more may be written beyond those */
     /* An interval, the two that touch it, and its neighbours. */
     LANE_SPAN = NEIGHBOURS + 3,
-    /* A photon is its pulse, and below that a Generic T3 record's channel and bin. */
     LANE_BIN_BITS = 15,
-    LANE_PULSE_SHIFT = 22,
 };
 
 /* Ready when zeroed. */
 struct lane {
-    struct interval_plan plan;
-    uint8_t class_of_unit[AGE_UNITS + 1];
-    uint64_t channels; /* a bit for each that it has held */
     size_t held;
+    uint32_t pulses[LANE_PHOTONS + LANE_VECTOR]; /* of each photon; they wrap */
+    uint32_t places[LANE_PHOTONS + LANE_VECTOR]; /* its channel, and below that its bin */
+    struct interval_plan plan;
     /* The latest doses that were counted, and the channels whose photons ended them. */
     size_t remembered;
     float past_doses[LANE_SPAN];
@@ -28,11 +28,21 @@ struct lane {
     uint64_t intervals, lowest;
     struct weighted_sum dosed;
     bool below_ladder;
-    uint64_t photons[LANE_PHOTONS];
+    bool portable; /* for comparing the kernels: use none that this processor need not have */
+    /* Each channel's newest starts and ends, at half the size so that they stay in the cache. */
+    uint64_t channels, packed_serial, packed_intervals, packed_weights;
+    uint64_t *packed[CHANNELS_MAX];
 };
 
-/* After each change of `plan`. */
-void lane_follow_plan(struct lane *lane);
-/* Counts the intervals whose neighbours have all come, or with `all` every one, and makes room.
- * Without a plan, and among too few, photons wait for as long as there is room. */
+/* Counts, of the first LANE_PHOTONS, the intervals whose neighbours have all come, or with `all`
+ * every one, and makes room. Without a plan, and among too few, photons wait while there is room.
+ */
 void lane_count(struct lane *lane, bool all, struct tally *tally);
+/* Completes what lane_count has put into `tally`; so it must, before the ladder changes. */
+void lane_unpack(struct lane *lane, struct tally *tally);
+/* Frees what it owns. */
+void lane_release(struct lane *lane);
+
+/* Whether this processor has what the vector code needs. */
+bool lanes_have_avx512(void);
+#define LANES_AVX512 __attribute__((target("avx512f,avx512dq,avx512vl,popcnt")))

@@ -56,8 +56,8 @@ static uint64_t *copy_counts(const struct arrivals *arrivals, size_t bins)
     return counts;
 }
 
-void ledger_snapshot(const struct ledger *ledger, const struct tally *tally, struct decay_key key,
-                     struct snapshot *snapshot)
+void ledger_glance(const struct ledger *ledger, const struct tally *tally, struct decay_key key,
+                   struct snapshot *snapshot)
 {
     static const struct decay_tally empty;
     const struct decay_tally *counted = decay_find(&tally->decays, key);
@@ -86,7 +86,8 @@ void ledger_snapshot(const struct ledger *ledger, const struct tally *tally, str
         snapshot->stated_pulses = true;
         snapshot->usual_dead_time_ns = channel->curve.usual_dead_time_ns;
     }
-    interval_table_combine(&snapshot->intervals, &counted->intervals, 1);
+    snapshot->intervals = counted->intervals;
+    snapshot->borrows_intervals = true;
     const struct decay_tally *of_run = decay_find(&ledger->tally.decays, whole_decay(key.channel));
     snapshot->run_intervals = of_run ? of_run->intervals.count : 0;
     if (axis->shared_dead_time)
@@ -106,10 +107,21 @@ void ledger_snapshot(const struct ledger *ledger, const struct tally *tally, str
     arrivals_free(&all);
 }
 
+void ledger_snapshot(const struct ledger *ledger, const struct tally *tally, struct decay_key key,
+                     struct snapshot *snapshot)
+{
+    ledger_glance(ledger, tally, key, snapshot);
+    struct interval_table borrowed = snapshot->intervals;
+    snapshot->intervals = (struct interval_table){0};
+    snapshot->borrows_intervals = false;
+    interval_table_combine(&snapshot->intervals, &borrowed, 1);
+}
+
 void snapshot_free(struct snapshot *snapshot)
 {
     free(snapshot->counts);
     free(snapshot->blinding_counts);
-    interval_table_free(&snapshot->intervals);
+    if (!snapshot->borrows_intervals)
+        interval_table_free(&snapshot->intervals);
     snapshot->counts = snapshot->blinding_counts = NULL;
 }

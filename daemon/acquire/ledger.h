@@ -50,4 +50,7 @@ struct ledger_channel *ledger_channel(struct ledger *ledger, unsigned channel);
 /* One decay of `tally`, which is the ledger's own or a window's. The rate slices stay empty. */
 void ledger_snapshot(const struct ledger *ledger, const struct tally *tally, struct decay_key key,
                      struct snapshot *snapshot);
+/* The same, quicker, but valid only until the tally changes. */
+void ledger_glance(const struct ledger *ledger, const struct tally *tally, struct decay_key key,
+                   struct snapshot *snapshot);
 void snapshot_free(struct snapshot *snapshot);

@@ -51,6 +51,7 @@ struct snapshot {
 
     /* Of the photons that were followed, which may be all, a sample or none. */
     struct interval_table intervals;
+    bool borrows_intervals;
     /* What the whole run tells a window: its intervals, and the least class that they ask for. */
     uint64_t run_intervals, run_guard;
     bool unwatched_past; /* some photons are from a checkpoint that knew nothing of intervals */

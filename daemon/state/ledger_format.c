@@ -65,7 +65,7 @@ static void walk_intervals(struct codec *codec, struct interval_table *table)
         return;
     ladder.cell_shift = codec_bounded(codec, ladder.cell_shift, LADDER_SHIFT_MAX);
     ladder.cells = 1 + codec_bounded(codec, ladder.cells - 1, CELLS_MAX - 1);
-    ladder.base = codec_bounded(codec, ladder.base, UINT32_MAX);
+    ladder.base = codec_bounded(codec, ladder.base, LADDER_BASE_MAX);
     ladder.unit_shift = codec_bounded(codec, ladder.unit_shift, LADDER_SHIFT_MAX);
     codec_flag(codec, &ladder.shared);
     interval_table_adopt(table, &ladder);

@@ -74,7 +74,7 @@ void weighting_mix(const struct weighting *weighting, const double *plain, doubl
             (weighted[k] - weighting->dark_share * plain[k]) / (1 - weighting->dark_share);
         signal = signal > 0 ? signal : 0;
         if (weighting->sharpening > 0 && plain[k] > 0)
-            signal *= pow(signal / plain[k], weighting->sharpening);
+            signal *= powf((float)(signal / plain[k]), (float)weighting->sharpening);
         weighted[k] = signal + weighting->dark_shares[k] * (plain[k] - signal);
     }
 }

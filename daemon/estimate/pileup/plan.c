@@ -3,7 +3,7 @@
 #include "daemon/estimate/pileup/dead_time.h"
 #include "daemon/estimate/pileup/guard.h"
 
-/* The ladder's unit is this part of the dead time, so that it reaches to nine times that... */
+/* The ladder's unit is this part of the dead time, so that it reaches to seven times that... */
 static const double UNITS_PER_DEAD_TIME = 32;
 /* ...or of this, as a detector behind fast electronics may be slower than they are. */
 static const double LEAST_SCALE_NS = 8;
@@ -51,7 +51,7 @@ static struct age_ladder ladder_for(const struct snapshot *snapshot,
         base =
             ceil(dead_cells(&ladder, &guard) - 1e-6) - (double)((uint64_t)1 << ladder.unit_shift);
     }
-    ladder.base = (uint64_t)fmin(fmax(base, 0), UINT32_MAX);
+    ladder.base = (uint64_t)fmin(fmax(base, 0), LADDER_BASE_MAX);
     return ladder;
 }
 
@@ -119,12 +119,14 @@ static void tabulate_doses(struct interval_plan *plan, double *light)
         light[k] = total > 0 ? (1 - FLAT_SHARE) * light[k] / total + FLAT_SHARE / (double)cells
                              : 1 / (double)cells;
     struct blinding shape = blinding_from(light, cells, (double)cells, before);
-    double guard = (double)ladder_rung(&plan->ladder, plan->least_dosed);
+    /* Without a guard, the electronics keep first photons and wake at the sync. */
+    uint64_t guard = plan->least_dosed > 0 ? ladder_rung(&plan->ladder, plan->least_dosed) : cells;
+    plan->turns = (int32_t)(guard / cells);
     for (size_t k = 0; k < cells; k++) {
-        plan->light_before[k] = (float)((before[k] + before[k + 1]) / 2);
-        /* Without a guard, the electronics keep first photons and wake at the sync. */
-        plan->light_missed[k] =
-            plan->least_dosed > 0 ? (float)blinding_until(&shape, (double)k + guard) : 1;
+        double missed =
+            plan->least_dosed > 0 ? blinding_until(&shape, (double)(k + guard % cells)) : 0;
+        plan->light[k] = (uint32_t)lround((before[k] + before[k + 1]) / 2 * DOSE_ONE) |
+                         (uint32_t)fmin(round(missed * DOSE_ONE), UINT16_MAX) << 16;
     }
 }
 
