@@ -39,6 +39,7 @@ struct ledger {
     bool unwatched_past; /* as in a snapshot */
     bool gaps_unsynced;  /* the channels' gaps are from before the first sync */
     struct rate_history history;
+    uint64_t slices; /* how many have been begun */
 };
 
 void ledger_destroy(struct ledger *ledger);
