@@ -5,10 +5,11 @@ import tempfile
 from pathlib import Path
 
 from soak.verdict import Verdict
-from . import kernels, whole
+from . import archive, kernels, whole
 
 PARTS = {"ingest": kernels.ingest, "estimator": kernels.estimator, "file": whole.file,
-         "full-rate": whole.full_rate, "wide": whole.wide, "dim": whole.dim}
+         "full-rate": whole.full_rate, "wide": whole.wide, "dim": whole.dim,
+         "archive": archive.listing}
 
 
 def main() -> int:

@@ -1,0 +1,47 @@
+"""Listing a large archive, seen from a client."""
+import contextlib
+import sqlite3
+import time
+from pathlib import Path
+from statistics import median
+
+from soak.verdict import Verdict
+from .whole import Settings, running
+
+RUNS = 100_000
+# Short curves keep the file under a gigabyte. A listing does not read them.
+SETTINGS: Settings = {"archive.path": "bench.sqlite", "source.speed": "max", "sim.photons": 20000,
+                      "sim.bin_ps": 100, "fit.curve_points": 0, "density.points": 2}
+
+
+def multiply(path: Path) -> None:
+    """Copies the first run, under a thousand names and a second apart."""
+    with contextlib.closing(sqlite3.connect(path)) as database, database:
+        for table, changed in (("runs", {"name": "'sample ' || (n % 1000)", "started": "n"}),
+                               ("results", {})):
+            columns = [row[1] for row in database.execute(f"PRAGMA table_info({table})")]
+            values = ", ".join({"run": "n", **changed}.get(name, name) for name in columns)
+            database.execute(
+                "WITH RECURSIVE numbers(n) AS (SELECT 2 UNION ALL SELECT n + 1 FROM numbers "
+                f"WHERE n < {RUNS}) INSERT INTO {table} SELECT {values} FROM numbers, "
+                f"(SELECT * FROM {table} WHERE run = 1)")
+
+
+def listing(build: Path, directory: Path, verdict: Verdict) -> None:
+    print(f"An archive of {RUNS} runs, from request to parsed reply, median of 9, in ms")
+    with running(build, directory, SETTINGS) as daemon:
+        daemon.wait_status(lambda status: status["state"] == "finished")
+    multiply(directory / "bench.sqlite")
+    requests: dict[str, Settings] = {"the newest 1000": {}, "by name": {"name": "sample 7"},
+                                     "the last hour": {"since": RUNS - 3600},
+                                     "since the beginning": {"since": 1}}
+    with running(build, directory, SETTINGS) as daemon:
+        daemon.wait_status(lambda status: status["state"] == "finished")
+        for what, arguments in requests.items():
+            times_ms = []
+            for _ in range(9):
+                start_s = time.monotonic()
+                assert len(daemon.request("runs", **arguments)["runs"]) >= 100
+                times_ms.append(1e3 * (time.monotonic() - start_s))
+            verdict.check(what, median(times_ms), 0, 100)
+    (directory / "bench.sqlite").unlink()
