@@ -150,9 +150,11 @@ static void run_threads(struct service *service, const struct settings *settings
 {
     struct station *station = service->source.station = service->parts.station;
     struct estimator_job job = {station, deliver, conclude, &service->parts};
+    struct slicer_job slicing = {station, publisher_send_slices, service->parts.publisher};
     station_start_thread(station, STAGE_SOURCE, source_thread, &service->source);
     station_start_thread(station, STAGE_INGEST, ingest_thread, station);
     station_start_thread(station, STAGE_ESTIMATOR, estimator_thread, &job);
+    station_start_thread(station, STAGE_SLICER, slicer_thread, &slicing);
     if (await_source(service)) {
         station_start_thread(station, STAGE_KEEPER, keeper_thread, service->parts.keeper);
         log_line(LOG_INFO, "Publishing on %s, control on %s.", settings->zmq.publish,

@@ -55,7 +55,8 @@ struct stream_info {
 };
 
 enum {
-    BLOCK_WORDS = 65536
+    BLOCK_WORDS = 65536,
+    MARKERS_MAX = 4, /* inputs, numbered from 1 */
 };
 
 struct block {

@@ -16,6 +16,7 @@ static const double slow_settling_interval_s = 0.2;
 struct ingest {
     struct stream_counter counter;
     struct ledger *ledger;
+    struct cutter *cutter;
     struct window *window;
     double window_s;
     struct ingest_limits limits;
@@ -30,11 +31,13 @@ struct ingest *ingest_create(void)
 {
     struct ingest *ingest = allocate(1, sizeof *ingest);
     ingest->ledger = allocate(1, sizeof *ingest->ledger);
+    ingest->cutter = cutter_create(&ingest->counter, ingest->ledger);
     return ingest;
 }
 
 void ingest_destroy(struct ingest *ingest)
 {
+    cutter_destroy(ingest->cutter);
     stream_counter_free(&ingest->counter);
     window_destroy(ingest->window);
     ledger_destroy(ingest->ledger);
@@ -74,9 +77,23 @@ static bool settling_is_slow(const struct ingest *ingest)
     return ingest->counter.bins && bin_counter_is_large(ingest->counter.bins);
 }
 
+static void end_epoch(struct ingest *ingest, bool broken)
+{
+    if (cutter_wants_snapshots(ingest->cutter))
+        ingest_settle(ingest);
+    cutter_end_epoch(ingest->cutter, broken);
+}
+
+void ingest_finish_slice(struct ingest *ingest)
+{
+    cutter_finish_slice(ingest->cutter);
+    end_epoch(ingest, false);
+}
+
 static void ingest_break(struct ingest *ingest)
 {
     stream_counter_break(&ingest->counter, ingest->ledger);
+    end_epoch(ingest, true);
 }
 
 void ingest_finish(struct ingest *ingest)
@@ -87,7 +104,14 @@ void ingest_finish(struct ingest *ingest)
 
 void ingest_end_stream(struct ingest *ingest)
 {
-    record_clock_idle(&ingest->counter.clock, ingest->counter.info.quiet_end_ticks);
+    struct record_clock *clock = &ingest->counter.clock;
+    stream_ticks end_ticks = clock->elapsed_ticks + ingest->counter.info.quiet_end_ticks;
+    for (stream_ticks next; (next = cutter_room(ingest->cutter, NULL, 0).ticks) < end_ticks;) {
+        record_clock_idle(clock, next > clock->elapsed_ticks ? next - clock->elapsed_ticks : 0);
+        if (cutter_advance(ingest->cutter, NULL, 0))
+            end_epoch(ingest, false);
+    }
+    record_clock_idle(clock, end_ticks - clock->elapsed_ticks);
     ingest_finish(ingest);
 }
 
@@ -150,6 +174,7 @@ bool ingest_can_continue(struct ingest *ingest, const struct stream_info *info)
 void ingest_begin_stream(struct ingest *ingest, const struct stream_info *info)
 {
     ingest_finish(ingest);
+    cutter_change_clock(ingest->cutter, info->tick_ns);
     stream_counter_begin(&ingest->counter, info, ingest->ledger);
     plan_all(ingest);
 }
@@ -230,15 +255,19 @@ static size_t count_some(struct ingest *ingest, const uint32_t *words, size_t co
     stream_ticks cut_ticks =
         earlier(ingest->end_ticks, earlier(ingest->history_ticks, ingest->window_ticks));
     uint64_t limit = ingest->limits.photons;
-    size_t taken = stream_counter_add(&ingest->counter, words, count, cut_ticks,
-                                      limit ? limit - ingest->ledger->totals.photons : UINT64_MAX,
-                                      ingest->ledger);
+    limit = limit ? limit - ingest->ledger->totals.photons : UINT64_MAX;
+    struct cutter_room room = cutter_room(ingest->cutter, words, count);
+    size_t taken =
+        stream_counter_add(&ingest->counter, words, room.records, earlier(cut_ticks, room.ticks),
+                           limit < room.photons ? limit : room.photons, ingest->ledger);
     if (follower)
         follower_advance(follower, taken);
-    if (taken == 0)
+    if (taken == 0 && ingest->counter.clock.elapsed_ticks >= cut_ticks)
         pass_cut(ingest, words[0]);
     else if (bin_counter_is_full(ingest->counter.bins))
         ingest_settle(ingest);
+    if (!ingest->duration_reached && cutter_advance(ingest->cutter, words, taken))
+        end_epoch(ingest, false);
     return taken;
 }
 
@@ -289,8 +318,12 @@ void ingest_restart(struct ingest *ingest, struct ledger *ledger, struct ingest_
     ingest_finish(ingest);
     ledger = ledger ? ledger : allocate(1, sizeof *ledger);
     ingest->limits = limits;
+    struct slice_rule rule = cutter_rule(ingest->cutter);
+    cutter_destroy(ingest->cutter);
     ledger_destroy(ingest->ledger);
     ingest->ledger = ledger;
+    ingest->cutter = cutter_create(&ingest->counter, ledger);
+    cutter_set_rule(ingest->cutter, rule);
     stream_counter_rebase(&ingest->counter, ledger);
     ingest->duration_reached = false;
     renew_follower(ingest);
@@ -318,6 +351,20 @@ void ingest_set_planner(struct ingest *ingest, interval_planner *planner, double
     } else if (planner && !same_guard) {
         follower_doubt_plans(ingest->counter.follower);
     }
+}
+
+void ingest_set_slices(struct ingest *ingest, struct slice_rule rule)
+{
+    struct slice_rule old = cutter_rule(ingest->cutter);
+    if (rule.every_s == old.every_s && rule.marker == old.marker && rule.photons == old.photons)
+        return;
+    ingest_finish_slice(ingest);
+    cutter_set_rule(ingest->cutter, rule);
+}
+
+struct cutter *ingest_cutter(struct ingest *ingest)
+{
+    return ingest->cutter;
 }
 
 struct ingest_progress ingest_progress(const struct ingest *ingest)
@@ -364,4 +411,5 @@ void ingest_warn(struct ingest *ingest, struct notices *warnings)
                     "record type, or the file for damage.",
                     totals->undefined_records);
     stream_counter_warn(&ingest->counter, warnings);
+    cutter_warn(ingest->cutter, warnings);
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "common/notice.h"
+#include "daemon/acquire/cutter.h"
 #include "daemon/acquire/ledger.h"
 #include "drivers/stream_info.h"
 
@@ -51,6 +52,12 @@ void ingest_set_window(struct ingest *ingest, double window_s);
 /* With a planner, the intervals between photons are counted too, where it finds a need. It is
  * called at fixed places in the stream, and given `guard_ns`. */
 void ingest_set_planner(struct ingest *ingest, interval_planner *planner, double guard_ns);
+/* Another rule begins a new slice. */
+void ingest_set_slices(struct ingest *ingest, struct slice_rule rule);
+/* Ends the slice that is open, and its epoch. */
+void ingest_finish_slice(struct ingest *ingest);
+/* It lasts until the next restart. */
+struct cutter *ingest_cutter(struct ingest *ingest);
 struct ingest_progress ingest_progress(const struct ingest *ingest);
 
 /* These two settle first where that is quick. With very many bins they show the tables as they

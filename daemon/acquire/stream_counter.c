@@ -108,6 +108,8 @@ static void count_t3(struct stream_counter *counter, const uint32_t *words, size
                      const struct survey *survey, struct ledger *ledger)
 {
     bin_counter_add(counter->bins, words, count, survey);
+    if (counter->epoch)
+        epoch_add_words(counter->epoch, words, count);
     if (!counter->info.counts_pulses)
         return;
     struct time_axis axis = present_axis(counter);
@@ -143,6 +145,7 @@ static void count_t2(struct stream_counter *counter, const uint32_t *words, size
     fold_records(counter->fold, words, count, &folded);
     sample_unsynced(counter, words, count, ledger);
     counter->recent.pulses += folded.pulses;
+    counter->folded_pulses += folded.pulses;
     counter->inferred_losses += folded.lost_records;
     ledger->totals.lost_records += folded.lost_records;
     ledger->totals.gaps += folded.missed_syncs > 0;

@@ -4,6 +4,7 @@
 
 #include "common/notice.h"
 #include "daemon/acquire/bin_counter.h"
+#include "daemon/acquire/epoch.h"
 #include "daemon/acquire/follower.h"
 #include "daemon/acquire/gap_sampler.h"
 #include "daemon/acquire/ledger.h"
@@ -20,6 +21,8 @@ struct stream_counter {
     struct gap_sampler sampler;
     struct follower *follower; /* NULL: no intervals are counted. The owner makes and stops it */
     struct tally recent;       /* the owner takes this on and clears it */
+    struct epoch *epoch;       /* NULL, or where the T3 records are kept for slices */
+    uint64_t folded_pulses;    /* ever */
     bool sync_missing;
     uint64_t inferred_losses;
 };

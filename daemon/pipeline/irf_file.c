@@ -47,9 +47,11 @@ static bool read_file(struct irf_set *set, const struct settings *settings,
         return false;
     struct settings whole = *settings;
     whole.estimator.window_s = 0;
+    whole.slice.every_s = whole.slice.marker = whole.slice.photons = whole.wait_marker = NAN;
     const struct reading *reading = NULL;
     if (info.records)
-        reading = offline_read(&whole, driver, source, &info, (struct progress_hook){0}, report);
+        reading =
+            offline_read(&whole, driver, source, &info, (struct progress_hook){0}, NULL, report);
     else
         take_curves(set, info.curves);
     driver->close(source);

@@ -4,12 +4,14 @@
 
 #include "common/memory.h"
 #include "daemon/estimate/pileup/plan.h"
+#include "drivers/records/markers.h"
 
 /* Each twentieth of a window costs a pass over the bins, so a shorter one would stall the count. */
 static const double SHORTEST_WINDOW_S = 1e-3;
 
 struct pipeline {
     struct ingest *ingest;
+    const struct record_format *records;
     bool window_widened;
     struct file_curves curves;
     struct notices curve_warnings;
@@ -36,6 +38,10 @@ void pipeline_configure(struct pipeline *pipeline, const struct settings *settin
     pipeline->window_widened = window_s > 0 && window_s < SHORTEST_WINDOW_S;
     ingest_set_window(pipeline->ingest, pipeline->window_widened ? SHORTEST_WINDOW_S : window_s);
     ingest_set_planner(pipeline->ingest, plan_intervals, settings->estimate.pileup.guard_ns);
+    ingest_set_slices(pipeline->ingest,
+                      (struct slice_rule){fmax(settings->slice.every_s, 0),
+                                          (unsigned)fmax(settings->slice.marker, 0),
+                                          (uint64_t)fmax(settings->slice.photons, 0)});
 }
 
 void pipeline_restart(struct pipeline *pipeline, struct ledger *ledger, struct ingest_limits limits)
@@ -48,11 +54,21 @@ bool pipeline_begin(struct pipeline *pipeline, const struct stream_info *info)
     if (!ingest_can_continue(pipeline->ingest, info))
         return false;
     ingest_begin_stream(pipeline->ingest, info);
+    pipeline->records = info->records;
     pipeline->curves = (struct file_curves){.count = info->curve_count};
     for (size_t i = 0; i < info->curve_count; i++)
         pipeline->curves.turned |= (uint64_t)info->curves[i].turned << i;
     pipeline->curve_warnings = info->curve_warnings ? *info->curve_warnings : (struct notices){0};
     return true;
+}
+
+bool pipeline_await_marker(struct pipeline *pipeline, unsigned marker, struct block *block)
+{
+    size_t before = records_before_marker(pipeline->records, block->words, block->count, marker);
+    *block = (struct block){.words = block->words + before, .count = block->count - before};
+    if (block->count > 0)
+        pipeline_break(pipeline);
+    return block->count > 0;
 }
 
 size_t pipeline_feed(struct pipeline *pipeline, const struct block *block)
@@ -70,6 +86,16 @@ void pipeline_end(struct pipeline *pipeline)
     ingest_end_stream(pipeline->ingest);
 }
 
+void pipeline_finish_slice(struct pipeline *pipeline)
+{
+    ingest_finish_slice(pipeline->ingest);
+}
+
+struct cutter *pipeline_cutter(struct pipeline *pipeline)
+{
+    return ingest_cutter(pipeline->ingest);
+}
+
 const struct ledger *pipeline_ledger(struct pipeline *pipeline, bool settled)
 {
     if (settled)
@@ -85,6 +111,10 @@ struct ingest_progress pipeline_progress(const struct pipeline *pipeline)
 void pipeline_warn(const struct pipeline *pipeline, struct notices *warnings)
 {
     ingest_warn(pipeline->ingest, warnings);
+    if (pipeline->curves.count > 0 && slices_wanted(cutter_rule(ingest_cutter(pipeline->ingest))))
+        notices_add(warnings, "no-slices",
+                    "A histogram does not say when its photons came, so it cannot be cut into "
+                    "slices. That takes time tags.");
     if (pipeline->window_widened)
         notices_add(warnings, "window-widened",
                     "estimator.window_s is below %g, the shortest window, which is used instead.",

@@ -19,12 +19,20 @@ void pipeline_restart(struct pipeline *pipeline, struct ledger *ledger,
 /* The next blocks are of this stream; its curves, if any, are counted at once. False, with nothing
  * changed, if the counts so far lie on another time axis. */
 bool pipeline_begin(struct pipeline *pipeline, const struct stream_info *info);
+/* For a run that begins at a marker: takes all before it off the front of the block. True if the
+ * marker has come; the block then starts a new clock. */
+bool pipeline_await_marker(struct pipeline *pipeline, unsigned marker, struct block *block);
 /* Returns how many words were counted: all, unless a limit was reached. */
 size_t pipeline_feed(struct pipeline *pipeline, const struct block *block);
 /* Counts what was held back. The next block, if any, starts a new clock. */
 void pipeline_break(struct pipeline *pipeline);
 /* The stream has reached its own end, which may lie after its last record. */
 void pipeline_end(struct pipeline *pipeline);
+
+/* After the run's last break: ends the slice that is open. */
+void pipeline_finish_slice(struct pipeline *pipeline);
+/* Where the epochs wait for a slicer. It lasts until the next restart. */
+struct cutter *pipeline_cutter(struct pipeline *pipeline);
 
 /* With very many bins the tables may lag a little, unless `settled` is asked for. */
 const struct ledger *pipeline_ledger(struct pipeline *pipeline, bool settled);

@@ -197,7 +197,10 @@ void *estimator_thread(void *job)
     worker.run = station_lock(station);
     for (const struct run_facts *facts = run_facts(worker.run);;) {
         const struct finished_run *finished = finished_next(run_finished(worker.run), PUBLISHER);
-        if (finished)
+        if (finished && finished == finished_next(run_finished(worker.run), SLICER)) {
+            station_goes_on(station, STAGE_ESTIMATOR);
+            station_wait(station, INFINITY);
+        } else if (finished)
             publish_finished(&worker, finished);
         else if (!station_goes_on(station, STAGE_ESTIMATOR))
             break;

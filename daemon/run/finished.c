@@ -43,6 +43,8 @@ void finished_release(struct finished_queue *queue, enum consumer who)
     irf_set_free(&entry->run.notes.irfs);
     if (entry->run.recorder)
         recorder_release(entry->run.recorder);
+    slice_log_release(entry->run.slices);
+    epoch_destroy(entry->run.epochs);
     reading_free(entry->run.reading);
     checkpoint_destroy(entry->run.checkpoint);
     free(entry);

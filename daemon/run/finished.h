@@ -3,6 +3,7 @@
 
 #include "daemon/acquire/recorder.h"
 #include "daemon/pipeline/pipeline.h"
+#include "daemon/pipeline/slice_log.h"
 #include "daemon/state/checkpoint.h"
 
 /* It never changes, so a consumer reads it with no lock until it has released it. */
@@ -18,6 +19,9 @@ struct finished_run {
     struct notices warnings;
     struct recorder *recorder; /* or NULL */
     const struct reading *reading;
+    /* The slicer has these to itself: it adds the epochs' slices, before the publisher begins. */
+    struct slice_log *slices;
+    struct epoch *epochs;
     struct checkpoint *checkpoint; /* for the keeper to set aside, or NULL */
 };
 
@@ -25,6 +29,7 @@ enum consumer {
     PUBLISHER = 1, /* which hands its results on to the archive */
     KEEPER = 2,
     CLOSER = 4, /* tells of the end, once the results are out and the recording is closed */
+    SLICER = 8,
 };
 
 /* Empty when zeroed. */

@@ -2,6 +2,7 @@
 
 #include <assert.h>
 #include <inttypes.h>
+#include <math.h>
 #include <string.h>
 
 #include "common/clock.h"
@@ -10,11 +11,14 @@
 
 /* A slow disk may delay the news of a run's end by this much. */
 static const double RECORDER_PATIENCE_S = 2;
+/* Of each channel: 4 MB, and a fraction of a second for the archive. */
+static const size_t SLICES_KEPT = 100000;
 
 struct run {
     struct run_facts now;
     struct setup *setup;
     struct pipeline *pipeline;
+    struct slice_log *slices;
     struct recording *recording;
     struct journal *journal;
     struct finished_queue finished;
@@ -31,17 +35,19 @@ struct run *run_create(struct setup_change *initial, int wake_fd)
     run->journal = journal_create();
     run->setup = setup_create(initial, run->journal);
     run->pipeline = pipeline_create(&initial->settings);
+    run->slices = slice_log_create(SLICES_KEPT);
     run->recording = recording_create(run->journal, wake_fd);
     return run;
 }
 
 void run_destroy(struct run *run)
 {
-    for (enum consumer who = PUBLISHER; who <= CLOSER; who *= 2)
+    for (enum consumer who = PUBLISHER; who <= SLICER; who *= 2)
         while (finished_next(&run->finished, who))
             finished_release(&run->finished, who);
     recording_destroy(run->recording);
     pipeline_destroy(run->pipeline);
+    slice_log_release(run->slices);
     setup_destroy(run->setup);
     free(run->journal);
     free(run);
@@ -60,6 +66,11 @@ struct setup *run_setup(struct run *run)
 struct pipeline *run_pipeline(struct run *run)
 {
     return run->pipeline;
+}
+
+struct slice_log *run_slices(struct run *run)
+{
+    return run->slices;
 }
 
 struct recording *run_recording(struct run *run)
@@ -106,6 +117,8 @@ static void count_anew(struct run *run, struct ledger *ledger)
 {
     pipeline_restart(run->pipeline, ledger,
                      (struct ingest_limits){run->now.goal.duration_s, run->now.goal.photons});
+    slice_log_release(run->slices);
+    run->slices = slice_log_create(SLICES_KEPT);
     const struct totals *totals = counted(run);
     run->uncounted_records = run->taken.delivered_records - totals->records - totals->lost_records +
                              pipeline_progress(run->pipeline).inferred_losses;
@@ -162,15 +175,24 @@ static void queue_finished(struct run *run, enum end_reason reason, const struct
                                     .notes = present_notes(run),
                                     .recorder = recording_end_run(run->recording),
                                     .reading = pipeline_read(run->pipeline, NULL),
+                                    .slices = slice_log_retain(run->slices),
+                                    .epochs = cutter_take(pipeline_cutter(run->pipeline), true),
                                     .checkpoint = set_aside ? run_save(run) : NULL};
     run_collect_warnings(run, run->taken, &finished.warnings);
-    finished_add(&run->finished, &finished, PUBLISHER | CLOSER | (set_aside ? KEEPER : 0));
+    finished_add(&run->finished, &finished,
+                 PUBLISHER | CLOSER | (set_aside ? KEEPER : 0) |
+                     (pipeline_ledger(run->pipeline, false)->slices > 0 ? SLICER : 0));
     run->now.end_reason = reason;
 }
 
 static void end_run(struct run *run, struct life_step step)
 {
     pipeline_break(run->pipeline);
+    pipeline_finish_slice(run->pipeline);
+    if (run->now.goal.wait_marker)
+        notices_fail(journal_warnings(run->journal, OF_RUN), "no-marker",
+                     "The run ended before marker %u came. Check the marker's cable and settings.",
+                     run->now.goal.wait_marker);
     announce_losses(run);
     keep_notes(run);
     queue_finished(run, step.ends, NULL);
@@ -199,6 +221,8 @@ static void begin_next_run(struct run *run, bool keeps_stream)
     /* A device or a pipe stays open from run to run, unless its settings have changed. */
     bool reopens = setup_next_run(run->setup) || !keeps_stream;
     now->started_unix_s = unix_s();
+    if (!now->goal.wait_marker)
+        now->goal.wait_marker = (unsigned)fmax(setup_in_force(run->setup)->wait_marker, 0);
     begin_run(run, now->number + 1, NULL, "");
     journal_event(run->journal, "start", "Run %" PRIu64 " started.", now->number);
     now->opening += reopens;
@@ -339,19 +363,38 @@ void run_stream_ended(struct run *run, uint64_t opening, const struct notice *fa
     }
 }
 
+/* False while the marker has not come. Nothing before it belongs to the run, not even a loss. */
+static bool await_marker(struct run *run, struct block *block)
+{
+    struct run_facts *now = &run->now;
+    run->uncounted_records += block->count + (uint64_t)block->extra_records + block->lost_records;
+    if (!pipeline_await_marker(run->pipeline, now->goal.wait_marker, block))
+        return false;
+    run->uncounted_records -= block->count;
+    record_break(run, false);
+    journal_event(run->journal, "triggered", "Marker %u has begun run %" PRIu64 ".",
+                  now->goal.wait_marker, now->number);
+    now->goal.wait_marker = 0;
+    now->started_unix_s = unix_s();
+    return true;
+}
+
 void run_count(struct run *run, const struct slot *slot)
 {
     if (slot->flow.run != run->now.number || !life_is_counting(run->now.state))
         return;
     run->taken = slot->flow;
+    struct block block = slot->block;
+    if (run->now.goal.wait_marker && !await_marker(run, &block))
+        return;
     if (slot->after_break) {
         pipeline_break(run->pipeline);
         record_break(run, false);
     }
-    struct block block = slot->block;
-    block.count = pipeline_feed(run->pipeline, &slot->block);
-    if (block.count < slot->block.count)
-        run->uncounted_records += slot->block.count - block.count + (uint64_t)block.extra_records;
+    size_t offered = block.count;
+    block.count = pipeline_feed(run->pipeline, &block);
+    if (block.count < offered)
+        run->uncounted_records += offered - block.count + (uint64_t)block.extra_records;
     keep_notes(run);
     recording_add(run->recording, &block);
     enum ingest_limit limit = pipeline_progress(run->pipeline).limit;
@@ -473,6 +516,7 @@ void run_collect_warnings(struct run *run, struct flow flow, struct notices *war
                     "The ring is full, and records are being lost. Lower the count rate or raise "
                     "ring.size_mib.");
     pipeline_warn(run->pipeline, warnings);
+    slice_log_warn(run->slices, warnings);
     for (enum warning_scope scope = 0; scope < WARNING_SCOPES; scope++)
         notices_merge(warnings, journal_warnings(run->journal, scope));
 }

@@ -41,6 +41,7 @@ void run_destroy(struct run *run);
 const struct run_facts *run_facts(const struct run *run);
 struct setup *run_setup(struct run *run);
 struct pipeline *run_pipeline(struct run *run);
+struct slice_log *run_slices(struct run *run);
 struct recording *run_recording(struct run *run);
 struct journal *run_journal(struct run *run);
 struct finished_queue *run_finished(struct run *run);

@@ -102,7 +102,8 @@ struct feeder *station_feeder(struct station *station)
 void station_start_thread(struct station *station, enum stage stage, void *(*body)(void *),
                           void *context)
 {
-    static const char *const names[STAGES] = {"source", "ingest", "estimator", "checkpoint"};
+    static const char *const names[STAGES] = {"source", "ingest", "estimator", "slicer",
+                                              "checkpoint"};
     station->threads[stage] = thread_start(names[stage], body, context);
 }
 
@@ -119,6 +120,7 @@ void station_end_threads(struct station *station)
         if (stage == STAGE_ESTIMATOR) {
             run_stream_closed(run);
             pipeline_break(run_pipeline(run));
+            pipeline_finish_slice(run_pipeline(run));
         }
         station->ended_stages++;
         journal_touch(run_journal(run));
@@ -164,6 +166,9 @@ void *ingest_thread(void *context)
         for (struct recorder *recorder; station->patient && monotonic_s() < deadline_s &&
                                         (recorder = recording_active(run_recording(run))) &&
                                         !recorder_has_room(recorder);)
+            station_wait(station, monotonic_s() + 0.001);
+        while (station->patient && !cutter_has_room(pipeline_cutter(run_pipeline(run))) &&
+               station_goes_on(station, STAGE_INGEST))
             station_wait(station, monotonic_s() + 0.001);
         run_count(run, slot);
         station_unlock(station);

@@ -10,6 +10,7 @@ enum stage {
     STAGE_SOURCE,
     STAGE_INGEST,
     STAGE_ESTIMATOR,
+    STAGE_SLICER,
     STAGE_KEEPER,
     STAGES,
 };
@@ -47,5 +48,5 @@ bool station_is_alive(struct station *station);
 
 /* The body of STAGE_INGEST, from the ring to the run. Takes the station. */
 void *ingest_thread(void *context);
-/* Whether the source can wait for a slow disk. */
+/* Whether the source can wait for a slow disk or slicer. */
 void station_set_patient(struct station *station, bool patient);

@@ -1,4 +1,4 @@
-/* The bodies of the source's and the estimator's threads. */
+/* The bodies of the source's, the estimator's and the slicer's threads. */
 #pragma once
 
 #include "daemon/run/station.h"
@@ -32,3 +32,14 @@ struct estimator_job {
 
 /* Readings to results. Takes a `struct estimator_job`. */
 void *estimator_thread(void *job);
+
+struct slicer_job {
+    struct station *station;
+    /* Called without the lock: that channel's slices from index `from` on are new. */
+    void (*deliver)(void *context, uint64_t run_number, const struct slice_log *log,
+                    unsigned channel, uint64_t from);
+    void *context;
+};
+
+/* Epochs to slices. Takes a `struct slicer_job`. */
+void *slicer_thread(void *job);

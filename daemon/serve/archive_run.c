@@ -6,6 +6,7 @@
 #include "daemon/run/life.h"
 #include "daemon/serve/result_json.h"
 #include "daemon/serve/run_json.h"
+#include "daemon/serve/slices_json.h"
 
 enum {
     RUNS_LISTED = 1000
@@ -45,6 +46,19 @@ static void add_result(struct statement **rows, struct publisher *publisher,
         free(texts[i]);
 }
 
+static void add_slices(struct statement **rows, const struct finished_run *finished,
+                       unsigned channel)
+{
+    struct slice_page page = slice_page_of(finished->slices, channel, 0, SIZE_MAX);
+    for (const struct slice *slice = page.slices; slice < page.slices + page.count; slice++)
+        statement_add(rows, "INSERT INTO slices VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+                      "iiiddidddti", finished->number, (int64_t)channel, slice->span.index,
+                      slice->span.start_s, slice->span.duration_s, slice->figures.photons,
+                      slice->figures.mu, slice->figures.mean_ns, slice->figures.mean_err_ns,
+                      quality_name(slice->figures.quality), (int64_t)slice->span.gap);
+    free(page.slices);
+}
+
 void archive_finished(struct archive *archive, struct publisher *publisher,
                       const struct finished_run *finished)
 {
@@ -64,6 +78,8 @@ void archive_finished(struct archive *archive, struct publisher *publisher,
     free(settings);
     for (size_t i = 0; i < finished->reading->count; i++)
         add_result(&rows, publisher, finished, &finished->reading->decays[i]);
+    for (unsigned channel = 0; channel < CHANNELS_MAX; channel++)
+        add_slices(&rows, finished, channel);
     archive_add(archive, finished->number, finished->resumed, rows,
                 finished->recorder ? recorder_retain(finished->recorder) : NULL);
 }
@@ -82,6 +98,18 @@ void archive_finished(struct archive *archive, struct publisher *publisher,
     "      'quality', quality)) FROM results WHERE results.run = runs.run)) AS line "              \
     "FROM runs WHERE run IN (SELECT run FROM found ORDER BY run DESC LIMIT ?3) ORDER BY run)"
 
+#define SLICES_FROM                                                                                \
+    " FROM slices WHERE run = ?1 AND channel = meant AND slice >= ?3 ORDER BY slice "
+#define LIST_SLICES                                                                                \
+    "SELECT json_object('run', run, 'channel', meant, 'more', json(iif(EXISTS ("                   \
+    "  SELECT 1" SLICES_FROM "LIMIT 1 OFFSET ?4), 'true', 'false')), 'slices', ("                  \
+    "  SELECT json_group_array(json_object('index', slice, 'start_s', start_s,"                    \
+    "    'duration_s', duration_s, 'photons', photons, 'mu', mu, 'mean_ns', mean_ns,"              \
+    "    'mean_err_ns', mean_err_ns, 'quality', quality, 'gap', json(iif(gap, 'true', 'false'))))" \
+    "  FROM (SELECT *" SLICES_FROM "LIMIT ?4))) "                                                  \
+    "FROM (SELECT run, iif(?2 >= 0, ?2, (SELECT ifnull(min(channel), 0) FROM results"              \
+    "  WHERE run = ?1)) AS meant FROM runs WHERE run = ?1)"
+
 #define OF_CHANNEL " FROM results WHERE run = ?1 AND ?2 IN (channel, -1) ORDER BY channel LIMIT 1"
 
 struct statement *archive_query(const struct request *request)
@@ -96,6 +124,9 @@ struct statement *archive_query(const struct request *request)
                           : LIST_RUNS("true"),
                       "tdi", name, request->since_s,
                       (int64_t)(request->limit > 0 ? request->limit : RUNS_LISTED));
+    } else if (request->command == COMMAND_SLICES) {
+        statement_add(&query, LIST_SLICES, "iiii", (int64_t)request->run, (int64_t)request->channel,
+                      (int64_t)request->from, (int64_t)SLICES_PER_MESSAGE);
     } else {
         statement_add(&query,
                       request->command == COMMAND_RESULT

@@ -3,6 +3,7 @@
 
 #include "daemon/serve/call.h"
 #include "daemon/serve/result_json.h"
+#include "daemon/serve/slices_json.h"
 
 static const double DRAIN_PATIENCE_S = 1, DISK_PATIENCE_S = 3, ARCHIVE_PATIENCE_S = 10;
 /* Finished runs hold their counts, so a client may not end them faster than they are published. */
@@ -85,6 +86,26 @@ static enum outcome handle_histogram(struct call *call, struct run *run)
     return CALL_DONE;
 }
 
+/* A run that has just ended may have its last slices still to come. */
+static enum outcome handle_slices(struct call *call, struct run *run)
+{
+    if (means_other_run(call, run))
+        return call_then(call, run, handle_archived);
+    if (!life_is_counting(run_facts(run)->state) && finished_next(run_finished(run), SLICER) &&
+        call_within(call, DISK_PATIENCE_S))
+        return CALL_WAITS;
+    struct slice_page page = slice_page_of(run_slices(run), decay_meant(call, run).channel,
+                                           (uint64_t)call->request.from, SLICES_PER_MESSAGE);
+    json_object_set_new(call->reply, "run", count_to_json(run_facts(run)->number));
+    station_unlock(call->commands->station);
+    json_object_update_new(call->reply,
+                           json_pack("{sisosb}", "channel", (int)page.channel, "slices",
+                                     slices_to_json(&page), "more", page.more));
+    free(page.slices);
+    station_lock(call->commands->station);
+    return CALL_DONE;
+}
+
 static enum outcome reply_with_run(struct call *call, struct run *run, step_fn *step)
 {
     call->run_number = run_facts(run)->number;
@@ -100,7 +121,7 @@ static enum outcome handle_start(struct call *call, struct run *run)
     uint64_t channels = request->channel >= 0 ? (uint64_t)1 << (unsigned)request->channel : 0;
     run_start(run,
               (struct run_goal){request->duration_s, (uint64_t)request->photons, request->precision,
-                                channels},
+                                channels, (unsigned)request->wait_marker},
               &request->title);
     return reply_with_run(call, run, settle);
 }
@@ -221,6 +242,7 @@ step_fn *command_handler(enum command command)
         [COMMAND_RECORD] = handle_record,
         [COMMAND_IRF_CAPTURE] = handle_irf_capture,
         [COMMAND_RUNS] = handle_archived,
+        [COMMAND_SLICES] = handle_slices,
     };
     return handlers[command];
 }

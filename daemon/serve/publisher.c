@@ -8,6 +8,7 @@
 #include "common/memory.h"
 #include "daemon/serve/result_json.h"
 #include "daemon/serve/run_json.h"
+#include "daemon/serve/slices_json.h"
 
 struct decay_topics {
     struct decay_key key;
@@ -18,7 +19,7 @@ struct decay_topics {
 
 struct publisher {
     char instrument[NAME_SIZE];
-    uint64_t statuses_sent, events_sent;
+    uint64_t statuses_sent, events_sent, slices_sent[CHANNELS_MAX];
     struct sockets *sockets;
     pthread_mutex_t lock; /* for the latest results */
     struct decay_table decays;
@@ -79,6 +80,23 @@ void publisher_send_event(struct publisher *publisher, const struct run_event *e
         json_object_set_new(fields, "gaps", count_to_json(event->gaps));
     }
     send_fields(publisher, "event", fields, event->run_number, publisher->events_sent++);
+}
+
+void publisher_send_slices(void *context, uint64_t run_number, const struct slice_log *log,
+                           unsigned channel, uint64_t from)
+{
+    struct publisher *publisher = context;
+    char topic[32];
+    snprintf(topic, sizeof topic, "slice.%02u", channel);
+    for (bool more = true; more;) {
+        struct slice_page page = slice_page_of(log, channel, from, SLICES_PER_MESSAGE);
+        send_fields(publisher, topic,
+                    json_pack("{siso}", "channel", (int)channel, "slices", slices_to_json(&page)),
+                    run_number, publisher->slices_sent[channel]++);
+        more = page.more;
+        from = more ? page.slices[page.count - 1].span.index + 1 : from;
+        free(page.slices);
+    }
 }
 
 static json_t *quantiles_to_json(const struct snapshot *snapshot)

@@ -1,5 +1,6 @@
 /* The published messages, and the latest result of each channel. It never waits for a subscriber.
- * Results come from the estimator's thread, all else from the main thread. */
+ * Results come from the estimator's thread, slices from the slicer's, all else from the main
+ * thread. */
 #pragma once
 
 #include <jansson.h>
@@ -14,6 +15,9 @@ void publisher_destroy(struct publisher *publisher);
 
 void publisher_send_result(struct publisher *publisher, const struct result_origin *origin,
                            const struct snapshot *snapshot, const struct result *result);
+/* The `deliver` of a slicer_job, whose context is the publisher. */
+void publisher_send_slices(void *context, uint64_t run_number, const struct slice_log *log,
+                           unsigned channel, uint64_t from);
 /* Takes over `status`. */
 void publisher_send_status(struct publisher *publisher, json_t *status, uint64_t run_number);
 void publisher_send_event(struct publisher *publisher, const struct run_event *event);

@@ -19,6 +19,7 @@ enum command {
     COMMAND_RECORD,
     COMMAND_IRF_CAPTURE,
     COMMAND_RUNS,
+    COMMAND_SLICES,
     COMMANDS,
 };
 
@@ -33,6 +34,7 @@ struct request {
     bool stop, clear;
     struct run_title title;
     double run, since_s, limit;
+    double wait_marker, from;
 };
 
 /* `data` is NULL for a request of several frames, which is refused. */

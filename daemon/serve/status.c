@@ -144,6 +144,10 @@ json_t *status_to_json(struct status_meter *meter, struct run *run)
                   text_to_json(setup_wanted(run_setup(run))->instrument), "run",
                   count_to_json(facts->number), "source", source_to_json(run, &ledger->axis));
     put_title(status, &facts->title);
+    json_object_set_new(status, "waiting_for_marker",
+                        life_is_counting(facts->state) && facts->goal.wait_marker
+                            ? json_integer(facts->goal.wait_marker)
+                            : json_null());
     put_counts(status, run_totals(run, flow), ledger);
     put_rates(status, meter, run, ledger);
     json_object_set_new(status, "ring_fill", number_to_json(ring_fill(meter->feeder->ring)));

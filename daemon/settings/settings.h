@@ -17,6 +17,10 @@ struct settings {
         double window_s;
     } estimator;
     struct {
+        double every_s, marker, photons; /* each NAN for none */
+    } slice;
+    double wait_marker; /* likewise */
+    struct {
         char publish[PATH_SIZE], control[PATH_SIZE];
         char secret_key_file[PATH_SIZE], allowed_keys_file[PATH_SIZE];
         bool allow_insecure;

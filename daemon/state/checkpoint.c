@@ -6,6 +6,7 @@
 
 #include "common/memory.h"
 #include "daemon/state/ledger_format.h"
+#include "drivers/stream_info.h"
 
 enum {
     SETTINGS_MAX = 1024
@@ -31,6 +32,7 @@ static void walk_checkpoint(struct codec *codec, struct checkpoint *checkpoint)
     codec_text(codec, checkpoint->title.name, sizeof checkpoint->title.name);
     codec_text(codec, checkpoint->title.labels, sizeof checkpoint->title.labels);
     codec_real(codec, &checkpoint->started_unix_s);
+    checkpoint->goal.wait_marker = codec_bounded(codec, checkpoint->goal.wait_marker, MARKERS_MAX);
     size_t count = codec_count(codec, checkpoint->setting_count, SETTINGS_MAX);
     for (size_t i = 0; i < count; i++) {
         struct changed_setting *setting =

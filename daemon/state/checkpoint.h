@@ -26,6 +26,7 @@ struct run_goal {
     uint64_t photons;
     double precision;
     uint64_t precision_channels; /* a bit each; 0 for all that have a lifetime */
+    unsigned wait_marker;        /* it has yet to begin, at this marker */
 };
 
 enum {

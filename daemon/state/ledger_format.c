@@ -139,6 +139,7 @@ void ledger_walk(struct codec *codec, struct ledger *ledger)
     walk_axis(codec, &ledger->axis);
     codec_flag(codec, &ledger->unwatched_past);
     codec_flag(codec, &ledger->gaps_unsynced);
+    codec_whole(codec, &ledger->slices);
     codec_table(codec, &ledger->channels, sizeof(struct ledger_channel), walk_channel);
     codec_table(codec, &ledger->tally.decays, sizeof(struct decay_tally), walk_decay);
     codec_table(codec, &ledger->history.decays, sizeof(struct decay_history), walk_history);

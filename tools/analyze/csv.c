@@ -1,4 +1,4 @@
-/* A report as one row per channel. */
+/* A report as one row per channel, and one for each of its slices. */
 #include "common/memory.h"
 #include "tools/analyze/report.h"
 #include "tools/ctl/format.h"
@@ -60,6 +60,8 @@ static const struct column GATE[] = {
     {"gate#_quality", NULL, "quality"},       {0},
 };
 static const struct column TITLE[] = {{"name", "source", "name"}, {0}};
+static const struct column SLICE[] = {
+    {"slice", NULL, "index"}, {"start_s", NULL, "start_s"}, {"gap", NULL, "gap"}, {0}};
 
 /* New columns go last, so that scripts which count them keep working. */
 static const struct group {
@@ -74,6 +76,7 @@ static const struct group {
     {AMPLITUDE, "lifetime", "components", COMPONENTS_MAX},
     {GATE, NULL, "gates", LASERS_MAX},
     {TITLE, NULL, NULL, 1},
+    {SLICE, NULL, NULL, 1},
 };
 
 static const json_t *member(const json_t *object, const char *key)
@@ -99,6 +102,9 @@ static void print_cell(const json_t *report, const json_t *part, const struct co
 {
     const json_t *object = column->object ? member(report, column->object) : NULL;
     const json_t *value = member(object ? object : member(part, column->object), column->key);
+    /* A window or a slice has its own duration, and a slice has no objects. */
+    if (column->key && member(part, column->key) && !json_is_null(member(part, column->key)))
+        value = member(part, column->key);
     if (!column->key)
         print_codes(report, part);
     else if (json_is_boolean(value))
@@ -136,6 +142,14 @@ void report_print_csv_header(void)
 void report_print_csv(const json_t *report)
 {
     const json_t *channels = json_object_get(report, "channels");
-    for (size_t i = 0; i == 0 || i < json_array_size(channels); i++)
-        print_row(report, json_array_get(channels, i));
+    for (size_t i = 0; i == 0 || i < json_array_size(channels); i++) {
+        const json_t *result = json_array_get(channels, i), *slices = member(result, "slices");
+        print_row(report, result);
+        for (size_t k = 0; k < json_array_size(slices); k++) {
+            json_t *row = json_copy(json_array_get(slices, k));
+            json_object_set(row, "channel", json_object_get(result, "channel"));
+            print_row(report, row);
+            json_decref(row);
+        }
+    }
 }

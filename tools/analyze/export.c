@@ -3,11 +3,13 @@
 #include <errno.h>
 #include <math.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "common/files.h"
 #include "common/memory.h"
 #include "common/utf8.h"
 #include "tools/analyze/plot.h"
+#include "tools/analyze/slices.h"
 
 enum {
     STEM_MAX = 200 /* leaves room for the endings within a file system's 255 bytes */
@@ -109,6 +111,30 @@ static void choose_stem(struct exporter *exporter, const char *path, char *stem,
     json_object_set_new(exporter->stems, stem, json_true());
 }
 
+static bool close_export(FILE *out, const char *target, struct notice *error)
+{
+    bool written = out && !ferror(out);
+    if ((out && fclose(out) != 0) || !written)
+        return fail(error, "export-failed", "cannot write %s: %s", target, strerror(errno));
+    return true;
+}
+
+/* Only where there are slices, or an earlier run has left some. */
+static bool export_slices(const struct exporter *exporter, const char *stem,
+                          const struct slice_log *log, unsigned channel, struct notice *error)
+{
+    char target[2 * PATH_SIZE];
+    snprintf(target, sizeof target, "%s/%s.ch%02u.slices.csv", exporter->directory, stem, channel);
+    if (!(slice_log_channels(log) >> channel & 1) && access(target, F_OK) != 0)
+        return true;
+    struct slice_page page = slice_page_of(log, channel, 0, SIZE_MAX);
+    FILE *out = fopen(target, "we");
+    if (out)
+        slices_write_csv(out, &page);
+    free(page.slices);
+    return close_export(out, target, error);
+}
+
 bool exporter_write(struct exporter *exporter, const char *path, const struct offline *offline,
                     struct notice *error)
 {
@@ -125,9 +151,9 @@ bool exporter_write(struct exporter *exporter, const char *path, const struct of
         FILE *out = fopen(target, "we");
         if (out)
             exports[kind].write(out, stem, result);
-        bool written = out && !ferror(out);
-        if ((out && fclose(out) != 0) || !written)
-            return fail(error, "export-failed", "cannot write %s: %s", target, strerror(errno));
+        if (!close_export(out, target, error) ||
+            (kind == 0 && !export_slices(exporter, stem, offline->slices, result->channel, error)))
+            return false;
     }
     return true;
 }

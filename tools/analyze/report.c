@@ -4,6 +4,7 @@
 
 #include "daemon/serve/result_json.h"
 #include "daemon/serve/run_json.h"
+#include "daemon/serve/slices_json.h"
 #include "tools/ctl/format.h"
 
 json_t *report_of_analysis(const char *name, const struct offline *offline, bool with_histograms)
@@ -16,6 +17,9 @@ json_t *report_of_analysis(const char *name, const struct offline *offline, bool
         put_title(result, &offline->notes.title);
         /* The curves of a PHU file need not share the source's. */
         json_object_set_new(result, "bin_ps", known_to_json(decay->bin_ns * 1e3));
+        struct slice_page page = slice_page_of(offline->slices, decay->key.channel, 0, SIZE_MAX);
+        json_object_set_new(result, "slices", slices_to_json(&page));
+        free(page.slices);
         if (with_histograms)
             json_object_set_new(result, "histogram", counts_to_json(decay->counts, decay->bins));
         json_array_append_new(channels, result);

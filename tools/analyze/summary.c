@@ -2,6 +2,7 @@
 #include <math.h>
 
 #include "tools/analyze/report.h"
+#include "tools/analyze/slices.h"
 #include "tools/ctl/format.h"
 
 /* A figure between its words, or nothing if it is unknown or zero. */
@@ -70,6 +71,7 @@ static void print_channel(const json_t *result)
     printf("\nChannel %.0f", number_at(result, "channel"));
     print_known(": ", result, "photons", " photons");
     print_known(" in ", result, "cycles", " laser pulses");
+    print_known(", ", result, "duration_s", " s");
     putchar('\n');
     print_verdict(result);
     printf("  pile-up         %s", text_at(pileup, "model").text);
@@ -85,6 +87,7 @@ static void print_channel(const json_t *result)
                number_at(phasor, "s"), number_at(phasor, "frequency_mhz"));
     if (json_is_object(json_object_get(result, "advice")))
         printf("  advice          %s\n", text_at(json_object_get(result, "advice"), "text").text);
+    slices_print_summary(json_object_get(result, "slices"));
     print_warning_codes(result);
     const json_t *gates = json_object_get(result, "gates");
     for (size_t i = 0; i < json_array_size(gates); i++) {

@@ -1,0 +1,325 @@
+#include "daemon/estimate/slice/exposer.h"
+
+#include <string.h>
+
+enum {
+    BINS_MAX = 1 << 15, /* of any T3 record */
+    BATCH = 512,
+    /* As in a run, an interval is weighed by its neighbours, but not the two that touch it. */
+    REACH = NEIGHBOURS / 2 + 1,
+    SPAN = 2 * REACH + 1,
+};
+
+/* A wait of this many of its neighbours' mean comes by chance once in 10^5: the light was off. */
+static const float DARK_DOSES = 24;
+/* Of a pulse's light, so that no weight is endless. */
+static const float LEAST_DOSE = 1e-4F;
+
+/* For a photon in one bin. Light is in shares of a pulse's. */
+struct wake {
+    int32_t pulses; /* the channel is live again so many later... */
+    uint32_t bin;   /* ...in this bin... */
+    float part;     /* ...and for this share of it */
+    float light_before_photon, light_before_waking;
+};
+
+/* A sum over intervals, as they are and weighted by their brightness. */
+struct sums {
+    double plain, weighted;
+};
+
+/* What begins or ends in one bin. */
+struct changes {
+    struct sums step; /* of the live pulses, from the bin before */
+    struct sums ends;
+};
+
+struct interval {
+    float live_pulses, pulses; /* the latter since the last photon that was used */
+    uint16_t from_bin, to_bin; /* of its photons */
+};
+
+struct exposer {
+    uint64_t basis_photons;
+    size_t bins; /* that have a wake; later photons count as in the last */
+    bool guarded;
+
+    bool has_last, touched;
+    int64_t last_pulse, unused_pulses;
+    uint32_t last_bin;
+    size_t held;
+    struct interval intervals[BATCH];
+    float doses[REACH + BATCH + REACH];
+    float weight; /* the latest */
+
+    size_t bins_used;
+    struct sums live_pulses, pulses;
+    struct sums dosed, dose; /* as in an interval_table */
+    double squared_shares;
+    struct wake wakes[BINS_MAX];
+    struct changes changes[BINS_MAX + 1];
+};
+
+struct exposers {
+    struct exposer *of[CHANNELS_MAX];
+    double *counts[CHANNELS_MAX];
+    struct buffer exposure_storage, blinding_storage;
+};
+
+struct exposers *exposers_create(void)
+{
+    return allocate(1, sizeof(struct exposers));
+}
+
+void exposers_destroy(struct exposers *exposers)
+{
+    for (unsigned channel = 0; exposers && channel < CHANNELS_MAX; channel++) {
+        free(exposers->of[channel]);
+        free(exposers->counts[channel]);
+    }
+    if (exposers) {
+        buffer_free(&exposers->exposure_storage);
+        buffer_free(&exposers->blinding_storage);
+    }
+    free(exposers);
+}
+
+static void add_sums(struct sums *sums, double value, double weight)
+{
+    sums->plain += value;
+    sums->weighted += value * weight;
+}
+
+/* Too few to have neighbours keep the latest weight. */
+static void weigh(struct exposer *exposer, float *weights)
+{
+    size_t count = exposer->held;
+    float *doses = exposer->doses + REACH;
+    if (count < SPAN) {
+        for (size_t i = 0; i < count; i++)
+            weights[i] = exposer->weight * doses[i] > DARK_DOSES ? 1 / doses[i] : exposer->weight;
+        return;
+    }
+    memcpy(doses - REACH, doses + SPAN - REACH, REACH * sizeof *doses);
+    memcpy(doses + count, doses + count - SPAN, REACH * sizeof *doses);
+    float all_weights = 0, all_doses = 0, weighted_doses = 0, squared_shares = 0;
+#pragma omp simd reduction(+ : all_weights, all_doses, weighted_doses, squared_shares)
+    for (size_t i = 0; i < count; i++) {
+        const float *dose = doses + i;
+        float others = LEAST_DOSE;
+        for (int step = 2; step <= REACH; step++)
+            others += dose[-step] + dose[step];
+        float mean = others * (1.0F / (NEIGHBOURS - 1)), share = *dose / (*dose + others);
+        weights[i] = 1 / (*dose > DARK_DOSES * mean ? *dose : mean);
+        all_weights += weights[i];
+        all_doses += *dose;
+        weighted_doses += weights[i] * *dose;
+        squared_shares += share * share;
+    }
+    exposer->weight = weights[count - 1];
+    exposer->dosed.plain += (double)count;
+    exposer->dosed.weighted += all_weights;
+    exposer->dose.plain += all_doses;
+    exposer->dose.weighted += weighted_doses;
+    exposer->squared_shares += squared_shares;
+}
+
+static void enter_batch(struct exposer *exposer)
+{
+    float weights[BATCH];
+    struct sums live_pulses = {0}, pulses = {0};
+    weigh(exposer, weights);
+    for (size_t i = 0; i < exposer->held; i++) {
+        const struct interval *interval = &exposer->intervals[i];
+        const struct wake *wake = &exposer->wakes[interval->from_bin];
+        add_sums(&live_pulses, interval->live_pulses, weights[i]);
+        add_sums(&pulses, interval->pulses, weights[i]);
+        add_sums(&exposer->changes[wake->bin].step, wake->part, weights[i]);
+        add_sums(&exposer->changes[wake->bin + 1].step, 1 - wake->part, weights[i]);
+        add_sums(&exposer->changes[interval->to_bin].ends, 1, weights[i]);
+    }
+    exposer->live_pulses.plain += live_pulses.plain;
+    exposer->live_pulses.weighted += live_pulses.weighted;
+    exposer->pulses.plain += pulses.plain;
+    exposer->pulses.weighted += pulses.weighted;
+    exposer->held = 0;
+}
+
+/* A guard ends at the start of a bin, so that counts and exposure agree exactly. A dead time is
+ * reckoned from the middle of the photon's bin. */
+static struct wake wake_of(const struct basis *basis, size_t bin, size_t bins)
+{
+    const struct waking *waking = &basis->waking;
+    const struct blinding *light = &basis->estimator->pileup.light;
+    double period = waking->period_bins, middle = fmin((double)bin + 0.5, period);
+    double time = waking->until_sync ? period
+                  : waking->guarded  ? (double)bin + waking->blind_bins
+                                     : middle + waking->blind_bins;
+    double pulses = floor(time / period);
+    time = fmax(time - pulses * period, 0);
+    time = fmin(waking->guarded ? round(time) : time, (double)bins - 1e-6);
+    double total = light->total > 0 ? light->total : 1;
+    return (struct wake){(int32_t)fmin(pulses, INT32_MAX), (uint32_t)time,
+                         (float)(floor(time) + 1 - time),
+                         (float)(blinding_until(light, middle) / total),
+                         (float)(blinding_until(light, time) / total)};
+}
+
+void exposers_follow(struct exposers *exposers, unsigned channel, bool shared,
+                     const struct basis *basis)
+{
+    if (!basis->estimator)
+        return;
+    if (!exposers->counts[channel])
+        exposers->counts[channel] = allocate(BINS_MAX, sizeof(double));
+    struct exposer **place = &exposers->of[shared ? 0 : channel];
+    struct exposer *exposer = *place = *place ? *place : allocate(1, sizeof **place);
+    size_t bins = (size_t)fmin((double)basis->estimator->pileup.bins, BINS_MAX);
+    exposer->bins_used = bins > exposer->bins_used ? bins : exposer->bins_used;
+    if (shared && basis->photons < exposer->basis_photons)
+        return;
+    enter_batch(exposer);
+    exposer->basis_photons = basis->photons;
+    exposer->bins = bins;
+    exposer->last_bin = exposer->last_bin < bins ? exposer->last_bin : (uint32_t)bins - 1;
+    exposer->guarded = basis->own_exposure && basis->waking.guarded;
+    for (size_t bin = 0; bin < bins; bin++)
+        exposer->wakes[bin] = basis->own_exposure ? wake_of(basis, bin, bins) : (struct wake){0};
+}
+
+/* Returns whether the photon is used. There is no branch on that, as it is a matter of chance. */
+static inline bool take_photon(struct exposer *exposer, int64_t pulse, uint32_t bin)
+{
+    const struct wake *wake = &exposer->wakes[exposer->last_bin];
+    int64_t pulses = pulse - exposer->last_pulse, live_pulses = pulses - wake->pulses;
+    bool known = exposer->has_last, unguarded = !exposer->guarded;
+    bool awake = live_pulses + (bin >= wake->bin) > 0;
+    bool used = known & (unguarded | awake);
+    float dose =
+        (float)live_pulses + exposer->wakes[bin].light_before_photon - wake->light_before_waking;
+    int64_t since_used = exposer->unused_pulses + (known ? pulses : 0);
+    exposer->doses[REACH + exposer->held] = dose > 0 ? dose : 0;
+    exposer->intervals[exposer->held] = (struct interval){
+        (float)live_pulses, (float)since_used, (uint16_t)exposer->last_bin, (uint16_t)bin};
+    exposer->held += used;
+    exposer->unused_pulses = used ? 0 : since_used;
+    exposer->last_pulse = pulse;
+    exposer->last_bin = bin;
+    exposer->has_last = exposer->touched = true;
+    if (exposer->held == BATCH)
+        enter_batch(exposer);
+    return used | (!known & unguarded);
+}
+
+void exposers_add(struct exposers *exposers, bool shared, const struct timed_photon *photons,
+                  size_t count)
+{
+    for (const struct timed_photon *photon = photons; photon < photons + count; photon++) {
+        struct exposer *exposer = exposers->of[shared ? 0 : photon->channel];
+        double *counts = exposers->counts[photon->channel];
+        if (!exposer)
+            continue;
+        uint32_t bin = photon->bin < exposer->bins ? photon->bin : (uint32_t)exposer->bins - 1;
+        bool used = take_photon(exposer, photon->pulse, bin);
+        if (counts)
+            counts[bin] += used & (bin == photon->bin);
+    }
+}
+
+void exposers_break(struct exposers *exposers)
+{
+    for (unsigned channel = 0; channel < CHANNELS_MAX; channel++)
+        if (exposers->of[channel])
+            exposers->of[channel]->has_last = false;
+}
+
+static struct unsteadiness unsteadiness_in(const struct exposer *exposer)
+{
+    return unsteadiness_of(&(struct interval_table){
+        .dosed = {(uint64_t)exposer->dosed.plain, (uint64_t)(exposer->dosed.weighted * WEIGHT_ONE)},
+        .doses = {(uint64_t)(exposer->dose.plain * WEIGHT_ONE),
+                  (uint64_t)(exposer->dose.weighted * WEIGHT_ONE)},
+        .squared_shares = (uint64_t)(exposer->squared_shares * WEIGHT_ONE)});
+}
+
+/* The intervals reach back before the slice and stop short of its end; its pulses set that right.
+ */
+static void expose_intervals(const struct exposer *exposer, bool weighted, double pulses,
+                             size_t bins, double *exposure)
+{
+    double scale = weighted ? pulses / exposer->pulses.weighted : 1;
+    double live = weighted ? exposer->live_pulses.weighted
+                           : exposer->live_pulses.plain + pulses - exposer->pulses.plain;
+    for (size_t k = 0; k < bins; k++) {
+        const struct changes *changes = &exposer->changes[k];
+        double ends = weighted ? changes->ends.weighted : changes->ends.plain;
+        live += weighted ? changes->step.weighted : changes->step.plain;
+        exposure[k] = scale * (ends > 0 ? logarithmic_mean(live, live - ends) : live);
+        live -= ends;
+    }
+}
+
+static struct paralysed expose_paralysable(struct exposers *exposers, const struct exposer *exposer,
+                                           const struct pileup *pileup, double pulses, size_t bins)
+{
+    size_t within = (size_t)fmin((double)pileup->blinding.bins, (double)bins);
+    double *ends = buffer_reserve(&exposers->blinding_storage, 2 * within + 1);
+    for (size_t k = 0; k < within; k++)
+        ends[k] = exposer->changes[k].ends.plain;
+    struct blinding blinding = blinding_from(ends, within, pileup->blinding.period, ends + within);
+    return paralysis_expose(&blinding, pulses, pileup->dead_bins, pileup->beyond_fold, bins,
+                            exposers->exposure_storage.values);
+}
+
+struct exposed_slice exposers_expose(struct exposers *exposers, unsigned channel, bool shared,
+                                     const struct basis *basis, uint64_t pulses)
+{
+    struct exposer *exposer = exposers->of[shared ? 0 : channel];
+    const struct pileup *pileup = &basis->estimator->pileup;
+    const double *counts = exposers->counts[channel];
+    size_t bins = pileup->bins;
+    if (!exposer || bins > exposer->bins_used || (basis->own_exposure && pulses == 0))
+        return (struct exposed_slice){.light = NAN};
+    double *exposure = buffer_reserve(&exposers->exposure_storage, bins);
+    struct exposed_slice slice = {.bins = {.count = bins, .counts = counts, .exposure = exposure}};
+    enter_batch(exposer);
+    if (basis->own_exposure) {
+        slice.unsteadiness = unsteadiness_in(exposer);
+        slice.weighted =
+            slice.unsteadiness.matters && basis->follows_brightness && exposer->pulses.weighted > 0;
+    }
+    if (!basis->own_exposure)
+        memcpy(exposure, pileup->exposure, bins * sizeof *exposure);
+    else if (pileup->model == PILEUP_PARALYSABLE)
+        slice.paralysed = expose_paralysable(exposers, exposer, pileup, (double)pulses, bins);
+    else if (pileup->model != PILEUP_NONE)
+        expose_intervals(exposer, slice.weighted, (double)pulses, bins, exposure);
+    for (size_t k = 0; k < bins; k++) {
+        if (basis->own_exposure && pileup->model == PILEUP_NONE)
+            exposure[k] = (double)pulses;
+        /* A photon proves that the channel was live. */
+        exposure[k] = exposure[k] > 0 ? exposure[k] : counts[k];
+        slice.light += counts[k] > 0 ? counts[k] / exposure[k] : 0;
+    }
+    return slice;
+}
+
+void exposers_clear(struct exposers *exposers)
+{
+    size_t bins = 0;
+    for (unsigned channel = 0; channel < CHANNELS_MAX; channel++) {
+        struct exposer *exposer = exposers->of[channel];
+        if (exposer && exposer->touched) {
+            memset(exposer->changes, 0, (exposer->bins_used + 1) * sizeof *exposer->changes);
+            exposer->live_pulses = exposer->pulses = exposer->dosed = exposer->dose =
+                (struct sums){0};
+            exposer->squared_shares = 0;
+            exposer->held = 0;
+            exposer->touched = false;
+            bins = exposer->bins_used > bins ? exposer->bins_used : bins;
+        }
+    }
+    for (unsigned channel = 0; channel < CHANNELS_MAX; channel++)
+        if (exposers->counts[channel])
+            memset(exposers->counts[channel], 0, bins * sizeof(double));
+}
