@@ -1,5 +1,6 @@
 /* Options of the simulated instrument. */
 #include "daemon/settings/option.h"
+#include "drivers/stream_info.h"
 
 static const char *const laws[] = {"exponential", "gamma", "pareto", "weibull", "none", NULL};
 static const char *const responses[] = {"gaussian", "exponential", "biexponential", "none", NULL};
@@ -114,5 +115,12 @@ const struct option_spec sim_options[] = {
      .help = "T2: how far the laser period swings about `sim.period_ns`."},
     {"sim.drift_cycle_s", "1", REAL(source.sim.drift_cycle_s, 1e-4, 1e6), NEXT_RUN,
      .help = "T2: duration of one swing."},
+
+    {"sim.marker", "1", INTEGER(source.sim.marker, 1, MARKERS_MAX), LIVE,
+     .help = "Which marker the next two settings give."},
+    {"sim.marker_first_s", "none", REAL(source.sim.marker_first_s, 0, 1e9), .keyword = "none", LIVE,
+     .help = "The time of a marker, or of the first of several."},
+    {"sim.marker_every_s", "none", REAL(source.sim.marker_every_s, 1e-7, 1e9), .keyword = "none",
+     LIVE, .help = "The time from one marker to the next, and unless that is set, to the first."},
     {0},
 };

@@ -70,6 +70,9 @@ struct sim_config {
     double bin_ps, tick_ps;
     int64_t sync_divider;
     double drift_ppm, drift_cycle_s;
+
+    int64_t marker;
+    double marker_first_s, marker_every_s;
 };
 
 /* A per-channel factor; channels beyond the list have 1. */

@@ -23,6 +23,7 @@ void sim_encoder_init(struct sim_encoder *encoder, const struct sim_config *conf
                                     .format = format,
                                     .bins_per_ns = 1e3 / bin_ps,
                                     .ticks_per_ns = 1e3 / config->tick_ps};
+    encoder->marker = sim_marker_from(config, 0);
     bool t2 = record_is_t2(format);
     info->records = format;
     info->tick_ns = t2 ? config->tick_ps * 1e-3 : config->period_ns;
@@ -91,6 +92,21 @@ static bool put_syncs_before(struct sim_encoder *encoder, uint64_t pulse, struct
     return true;
 }
 
+/* A marker comes first in its pulse. */
+static inline bool put_markers_before(struct sim_encoder *encoder, uint64_t pulse,
+                                      struct block *block)
+{
+    for (struct sim_marker *marker = &encoder->marker; marker->pulse < pulse;
+         *marker = sim_marker_from(encoder->config, marker->pulse + 1)) {
+        bool t2 = record_is_t2(encoder->format);
+        if ((t2 && !put_syncs_before(encoder, marker->pulse, block)) ||
+            !put_event(encoder, (struct event){EVENT_MARKER, .channel = marker->bits},
+                       t2 ? t2_ticks(encoder, marker->pulse, 0) : marker->pulse, block))
+            return false;
+    }
+    return true;
+}
+
 static bool put_t2(struct sim_encoder *encoder, const struct sim_photon *photon,
                    struct block *block)
 {
@@ -113,7 +129,7 @@ size_t sim_encoder_put(struct sim_encoder *encoder, const struct sim_photon *pho
 {
     bool t2 = record_is_t2(encoder->format);
     size_t done = 0;
-    while (done < count &&
+    while (done < count && put_markers_before(encoder, photons[done].pulse + 1, block) &&
            (t2 ? put_t2(encoder, &photons[done], block) : put_t3(encoder, &photons[done], block)))
         done++;
     return done;
@@ -121,6 +137,8 @@ size_t sim_encoder_put(struct sim_encoder *encoder, const struct sim_photon *pho
 
 bool sim_encoder_wait(struct sim_encoder *encoder, uint64_t pulse, struct block *block)
 {
+    if (!put_markers_before(encoder, pulse, block))
+        return false;
     if (!record_is_t2(encoder->format))
         return overflow_to(encoder, pulse, block);
     return put_syncs_before(encoder, pulse, block) &&

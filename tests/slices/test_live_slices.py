@@ -20,7 +20,7 @@ def fetch(daemon, **arguments):
 
 
 def idle_daemon(start_daemon, settings):
-    """Its first run waits for a marker that never comes, and costs next to nothing."""
+    """Its first run is slow and stopped, so that it costs next to nothing."""
     daemon = start_daemon({**QUICK, **settings, "source.speed": 1e-3})
     daemon.ok("stop")
     daemon.ok("set", key="source.speed", value=settings.get("source.speed", "max"))
@@ -118,3 +118,40 @@ def test_a_resumed_run_goes_on_with_its_numbers_and_its_time(start_daemon, how):
     assert first["index"] > before[-1]["index"] and first["gap"]
     assert 0.02 * (first["index"] - 1) < first["start_s"] <= 0.02 * first["index"] + 1e-9
     assert {"run-resumed", "slices-dropped"} <= codes(daemon.status())
+
+
+@pytest.mark.threaded
+@pytest.mark.parametrize("layout", ["generic-t3", "generic-t2"])
+def test_a_triggered_run_begins_at_its_marker(start_daemon, tmp_path, layout):
+    """The lifetime steps at the marker, so a photon from before it would show."""
+    daemon = idle_daemon(start_daemon, {
+        "sim.record_format": layout, "sim.marker": 2, "sim.marker_first_s": 0.0123,
+        "sim.marker_every_s": 0.004, "slice.marker": 2, "sim.step_s": 0.0123, "sim.tau_ns": 4,
+        "sim.step_tau_ns": 0.2, "sim.dark_hz": 0, "record.on_start": "true"})
+    number, published = measure(daemon, daemon.subscribe("slice", "event"), wait_marker=2,
+                                duration_s=0.01)
+    status = daemon.status()
+    assert (status["markers"], status["waiting_for_marker"]) == (3, None)
+    assert status["delivered_records"] == status["records"]
+    assert [piece["duration_s"] for piece in published[0]] == pytest.approx([0.004, 0.004, 0.002])
+    assert sum(daemon.ok("histogram")["counts"][300:]) == 0
+    replayed = analyze(tmp_path / recording_of(daemon, number))["channels"][0]
+    assert (replayed["photons"], replayed["slices"]) == (status["photons"], published[0])
+
+
+def test_a_run_waits_for_its_own_marker_also_after_a_restart(start_daemon):
+    daemon = start_daemon({**QUICK, "source.speed": 1, "sim.mu": 0.005, "state.dir": "state",
+                           "sim.marker_every_s": 0.001})
+    assert daemon.request("start", wait_marker=5)["error"]["code"] == "bad-argument"
+    daemon.ok("start", wait_marker=3)
+    daemon.end(signal.SIGKILL)
+    daemon.launch()
+    status = daemon.subscribe().until("status")
+    assert (status["state"], status["waiting_for_marker"], status["photons"]) == ("acquiring", 3, 0)
+    events = daemon.subscribe("event")
+    daemon.ok("set", key="sim.marker", value=3)
+    events.until("event", lambda message: message["event"] == "triggered")
+    daemon.wait_status(lambda status: status["photons"] > 0)
+    daemon.ok("start", wait_marker=1)
+    daemon.ok("stop")
+    assert "no-marker" in codes(daemon.wait_state("idle"))
