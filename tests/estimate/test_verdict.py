@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from laboratory import Measurement, Setup, draw, keeps_promise
-from support import codes
+from support import codes, wait_until
 
 SETUP = Setup()
 
@@ -57,3 +57,13 @@ def test_an_irf_is_no_sample_of_its_own(recorded, photons, same):
     counts, again = (draw(random, SETUP.light(recorded), photons) for _ in range(2))
     result = Measurement(SETUP, counts, [], SETUP.stated, counts if same else again).analyze()
     assert result["quality"] == "none" and "lifetime-unresolved" in codes(result)
+
+
+def test_a_decay_that_is_captured_as_its_own_irf_has_no_lifetime(start_daemon):
+    daemon = start_daemon({"sim.mu": 1})
+    daemon.ok("start", photons=500_000)
+    daemon.wait_status(lambda status: status["end_reason"])
+    assert daemon.ok("result")["result"]["quality"] == "good"
+    daemon.ok("irf-capture", channel=0)
+    result = wait_until(lambda: daemon.request("result").get("result"))
+    assert (result["irf"]["model"], result["quality"]) == ("measured", "none")
