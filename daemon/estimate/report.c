@@ -25,14 +25,6 @@ static double mu_of(const struct estimator *estimator, const struct snapshot *sn
     return light > 2 * counted ? counted : light + model->shared[BACKGROUND].value * period;
 }
 
-static size_t free_parameter_count(struct decay_model model)
-{
-    size_t count = 0;
-    for (size_t p = 0; p < parameter_count(&model); p++)
-        count += is_free(parameter_at(&model, p));
-    return count;
-}
-
 /* Gives each gate its lifetime and its warnings. Returns whether the fit is poor. */
 static bool report_gates(struct estimator *estimator, const struct estimate_config *config,
                          const struct snapshot *snapshot)
@@ -44,9 +36,9 @@ static bool report_gates(struct estimator *estimator, const struct estimate_conf
         observe(estimator, config, snapshot, 0, instrument->recorded.bad.count);
     struct fitted_bins fitted = {&seen, instrument->fitted, estimator->light};
     bool found = state->outcome == FIT_FOUND;
-    double chi2 = found ? residuals_chi2(&fitted, estimator->pileup.cell_bins,
-                                         free_parameter_count(state->fit.model))
-                        : NAN;
+    double chi2 =
+        found ? residuals_chi2(&fitted, estimator->pileup.cell_bins, estimator->decay.parameters)
+              : NAN;
     bool poor = !found;
     for (size_t i = 0; i < gating->count; i++) {
         struct gate *gate = &gating->gates[i];

@@ -228,6 +228,43 @@ static void time_updates(const struct sample *sample, size_t bins, int decades, 
     scene_destroy(scene);
 }
 
+/* From cold, with the density, for a series whose two components change their shares. */
+static void time_series(size_t count)
+{
+    struct sample sample = {"two", 2, {1, 3.5}, {0.5, 0.5}};
+    struct scene *scene = scene_create(&sample, 4096, 1e5);
+    struct estimate_job *jobs = allocate(count, sizeof *jobs);
+    struct snapshot *snapshots = allocate(count, sizeof *snapshots);
+    struct result *results = allocate(count, sizeof *results);
+    gsl_rng *random = gsl_rng_alloc(gsl_rng_mt19937);
+    for (size_t i = 0; i < count; i++) {
+        sample.fractions[0] = ((double)i + 0.5) / (double)count;
+        sample.fractions[1] = 1 - sample.fractions[0];
+        snapshots[i] = scene->snapshot;
+        snapshots[i].counts = allocate(scene->snapshot.bins, sizeof(uint64_t));
+        draw_counts(&snapshots[i], &sample, 1e5, random);
+        jobs[i] = (struct estimate_job){estimator_create(), &scene->settings.estimate,
+                                        &snapshots[i], &scene->irf, &results[i]};
+    }
+    double start_s = clock_s(CLOCK_THREAD_CPUTIME_ID);
+    estimators_update_together(jobs, count, true);
+    printf("shared_%zu_of_4096_bins %.0f ms\n", count,
+           1e3 * (clock_s(CLOCK_THREAD_CPUTIME_ID) - start_s));
+    if (results->lifetime.component_count != 2) {
+        fprintf(stderr, "The series gave %zu lifetimes.\n", results->lifetime.component_count);
+        exit(EXIT_FAILED);
+    }
+    for (size_t i = 0; i < count; i++) {
+        estimator_destroy(jobs[i].estimator);
+        free(snapshots[i].counts);
+    }
+    gsl_rng_free(random);
+    free(results);
+    free(snapshots);
+    free(jobs);
+    scene_destroy(scene);
+}
+
 int main(void)
 {
     for (size_t bins = 1024; bins <= 4096; bins *= 4) {
@@ -241,5 +278,7 @@ int main(void)
     }
     time_updates(&ONE, 32768, 10, false);
     time_updates(&ONE, 65536, 10, false);
+    time_series(25);
+    time_series(100);
     return EXIT_DONE;
 }

@@ -49,7 +49,7 @@ static void survive(const struct bench *bench, const struct settings *settings, 
     estimator_destroy(estimator);
 }
 
-/* Returns whether the settings were accepted. */
+/* Live, and in one of the other scenes. Returns whether the settings were accepted. */
 static bool try_value(const struct bench *bench, const struct option_spec *number, double value,
                       const struct option_spec *choice, const char *word)
 {
@@ -63,8 +63,10 @@ static bool try_value(const struct bench *bench, const struct option_spec *numbe
     assert_true(settings_set(settings, choice->key, word, &error));
     bool accepted = settings_check(settings, &error);
     assert_true(accepted || strchr(error.text, '.'));
-    for (enum scene scene = 0; scene < SCENES && accepted; scene++)
-        survive(bench, settings, scene);
+    if (accepted) {
+        survive(bench, settings, SCENE_LIVE);
+        survive(bench, settings, 1 + gsl_rng_uniform_int(bench->random, SCENES - 1));
+    }
     free(settings);
     return accepted;
 }

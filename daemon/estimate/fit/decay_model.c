@@ -13,6 +13,15 @@ void problem_free(struct fit_problem *problem)
     buffer_free(&problem->column_storage);
 }
 
+size_t free_parameter_count(const struct decay_model *model)
+{
+    struct decay_model all = *model;
+    size_t count = 0;
+    for (size_t p = 0; p < parameter_count(model); p++)
+        count += is_free(parameter_at(&all, p));
+    return count;
+}
+
 double irf_width(const struct fit_problem *problem, const struct decay_model *model, size_t laser)
 {
     const struct irf_shape *shape = &problem->shape;

@@ -46,6 +46,8 @@ static inline struct parameter *parameter_at(struct decay_model *model, size_t i
     return &model->lasers[index / LASER_PARAMETERS].parameters[index % LASER_PARAMETERS];
 }
 
+size_t free_parameter_count(const struct decay_model *model);
+
 /* How the noise of a measured IRF passes from group to group; see irf_noise.h. */
 struct noise_filter {
     size_t states; /* 0: there is no noise */
