@@ -55,6 +55,8 @@ const struct option_spec sim_options[] = {
      .help = "When the lifetimes change to `sim.step_tau_ns`."},
     {"sim.step_tau_ns", "", LIST(source.sim.step_tau_ns, 1e-4, 1e9), LIVE,
      .help = "The lifetimes after `sim.step_s`."},
+    {"sim.step_ramp_s", "0", REAL(source.sim.step_ramp_s, 0, 1e9), LIVE,
+     .help = "How long that change takes, at an even pace."},
 
     {"sim.irf", "gaussian", CHOICE(source.sim.irf, responses), LIVE, .help = "Shape of the IRF."},
     {"sim.irf_delay_ns", "auto", REAL(source.sim.irf_delay_ns, -1e7, 1e7), .keyword = "auto", LIVE,

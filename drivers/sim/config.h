@@ -56,7 +56,7 @@ struct sim_config {
 
     enum sim_law law;
     struct number_list tau_ns, fractions, step_tau_ns;
-    double step_s;
+    double step_s, step_ramp_s;
 
     enum sim_irf irf;
     double irf_delay_ns, irf_fwhm_ns, irf_tau_ns;

@@ -54,9 +54,11 @@ static double draw_response_ns(struct sim_random *random, const struct sim_confi
 void sim_delay_init(struct sim_delay *delay, const struct sim_config *config,
                     struct sim_random random)
 {
-    *delay = (struct sim_delay){.config = config,
-                                .random = random,
-                                .step_pulse = sim_pulses_in(config->step_s, config->period_ns)};
+    *delay =
+        (struct sim_delay){.config = config,
+                           .random = random,
+                           .step_pulse = sim_pulses_in(config->step_s, config->period_ns),
+                           .ramp_pulses = sim_pulses_in(config->step_ramp_s, config->period_ns)};
     for (size_t i = 0; i < NUMBER_LIST_MAX; i++)
         delay->fraction_sums[i] = i < config->fractions.count ? config->fractions.values[i] : 1;
     sim_accumulate(delay->fraction_sums, config->tau_ns.count);

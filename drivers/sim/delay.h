@@ -13,7 +13,7 @@ struct sim_delay {
     const struct sim_config *config;
     struct sim_random random;
     double fraction_sums[NUMBER_LIST_MAX];
-    uint64_t step_pulse;
+    uint64_t step_pulse, ramp_pulses;
     /* Drawn ahead in tight loops: decays with mean 1, and the IRF. */
     double decays[SIM_DELAY_BATCH], responses_ns[SIM_DELAY_BATCH];
     size_t left;
@@ -33,7 +33,10 @@ static inline double sim_delay_draw_ns(struct sim_delay *delay, uint64_t pulse, 
         pulse < delay->step_pulse ? &config->tau_ns : &config->step_tau_ns;
     size_t component =
         means->count > 1 ? sim_choose(&delay->random, delay->fraction_sums, means->count) : 0;
-    double mean_ns =
-        means->values[component] * sim_channel_factor(&config->channel_tau_scales, channel);
+    double mean_ns = means->values[component];
+    if (pulse - delay->step_pulse < delay->ramp_pulses)
+        mean_ns += (config->tau_ns.values[component] - mean_ns) *
+                   (1 - (double)(pulse - delay->step_pulse) / (double)delay->ramp_pulses);
+    mean_ns *= sim_channel_factor(&config->channel_tau_scales, channel);
     return mean_ns * delay->decays[delay->left] + delay->responses_ns[delay->left];
 }
