@@ -97,7 +97,7 @@ static struct fitted_decay fitted_decay(struct estimator *estimator)
     model_per_bin(&state->problem, &state->fit.model, decay.range, light);
     likelihood_refine(&state->problem, &state->fit, decay.range, light);
     decay.light = estimator->light = light;
-    decay.parameters = free_parameter_count(&state->fit.model);
+    decay.components = state->fit.model.lasers[0].components;
     decay.added_dead_bins = state->fit.model.shared[DEAD_TIME].value;
     decay.most_recovering = groups_most_recovering(&state->problem.groups);
     if (is_folded(recorded))

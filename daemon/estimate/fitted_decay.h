@@ -7,7 +7,7 @@ struct fitted_decay {
     struct range range;
     /* Photons a pulse in each bin of the range, background included. NULL: there is no model. */
     const double *light;
-    size_t parameters;      /* that were free */
+    size_t components;      /* of the first laser */
     double added_dead_bins; /* beyond what the gaps gave */
     double most_recovering; /* the largest share of exposure that a bin more of dead time takes */
 };

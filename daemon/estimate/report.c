@@ -36,9 +36,9 @@ static bool report_gates(struct estimator *estimator, const struct estimate_conf
         observe(estimator, config, snapshot, 0, instrument->recorded.bad.count);
     struct fitted_bins fitted = {&seen, instrument->fitted, estimator->light};
     bool found = state->outcome == FIT_FOUND;
-    double chi2 =
-        found ? residuals_chi2(&fitted, estimator->pileup.cell_bins, estimator->decay.parameters)
-              : NAN;
+    double chi2 = found ? residuals_chi2(&fitted, estimator->pileup.cell_bins,
+                                         free_parameter_count(&state->fit.model))
+                        : NAN;
     bool poor = !found;
     for (size_t i = 0; i < gating->count; i++) {
         struct gate *gate = &gating->gates[i];
