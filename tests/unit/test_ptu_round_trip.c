@@ -221,7 +221,7 @@ static void a_silent_pipe_never_blocks(void **state)
     report.cancelled = NULL;
 
     assert_true(ptu_writer_close(start_recording(*state), &error));
-    static char header[100000];
+    static char header[200000];
     int from = open("run.ptu", O_RDONLY), to = open("fifo", O_RDWR);
     fcntl(to, F_SETPIPE_SZ, sizeof header);
     size_t size = (size_t)read(from, header, sizeof header) + 2; /* and half a record */
