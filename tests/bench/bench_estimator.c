@@ -148,21 +148,26 @@ static double median_ms(double *times_s)
     return 1e3 * times_s[ROUNDS / 2];
 }
 
-/* From raw counts, gaps and IRF to a lifetime with its error, with nothing kept from before. */
+/* With nothing kept from before: from the gaps to the exposure, and from there and the IRF to a
+ * lifetime with its error. */
 static void time_cold_fit(size_t bins, bool measured)
 {
     struct scene *scene = scene_create(&ONE, bins, 1e6);
     struct estimate_config *config = &scene->settings.estimate;
     config->fit.components = 1;
+    config->irf.model = measured ? IRF_MEASURED : IRF_GAUSSIAN;
 
+    double detector_s[ROUNDS];
     double times_s[ROUNDS];
     for (size_t round = 0; round < ROUNDS; round++) {
         struct result result = {0};
         double start_s = clock_s(CLOCK_THREAD_CPUTIME_ID);
         struct pileup pileup = {0};
+        pileup_update(&pileup, &config->pileup, &scene->snapshot, true, &result);
+        detector_s[round] = clock_s(CLOCK_THREAD_CPUTIME_ID) - start_s;
+        start_s += detector_s[round];
         struct instrument instrument = {0};
         struct lifetime_fit *fit = allocate(1, sizeof *fit);
-        pileup_update(&pileup, &config->pileup, &scene->snapshot, true, &result);
         instrument_update(&instrument, config, &scene->snapshot, &pileup,
                           measured ? &scene->irf : NULL, &result.warnings);
         lifetime_fit_update(fit, &config->fit, &instrument, &pileup, false, true);
@@ -177,6 +182,8 @@ static void time_cold_fit(size_t bins, bool measured)
         instrument_free(&instrument);
         pileup_free(&pileup);
     }
+    if (measured)
+        printf("cold_detector_%zu_bins %.3f ms\n", bins, median_ms(detector_s));
     printf("cold_fit_%zu_bins_%s_irf %.3f ms\n", bins, measured ? "measured" : "gaussian",
            median_ms(times_s));
     scene_destroy(scene);

@@ -7,7 +7,8 @@ from soak.verdict import Verdict
 
 HARD_CASES = {"few_bins": "all photons in a few bins", "64_channels": "64 channels of 32768 bins",
               "overflows": "98 % overflows"}
-ESTIMATOR_LIMITS_MS = {"cold_fit_1024": 0.3, "update_4096": 3, "reselect_4096": 40}
+ESTIMATOR_LIMITS_MS = {"cold_fit_1024": 0.3, "update_4096": 3, "reselect_4096": 40,
+                       "shared_100_of_4096": 2000}
 
 
 def figures(program: Path) -> dict[str, float]:

@@ -40,6 +40,34 @@ def test_two_lasers_in_turn():
     assert both["lifetime"]["mean_ns"] == pytest.approx(2.12, rel=0.05)
 
 
+def test_the_crossed_polarisation_rises():
+    path = DATA / "bh_curves.sdt"
+    irf, parallel, crossed = analyze(path, {"irf.file": path, "irf.channel": 0})["channels"]
+    assert [part["quality"] for part in (irf, parallel, crossed)] == ["none", "good", "good"]
+    (fall, slow), (rise, same) = (part["lifetime"]["components"] for part in (parallel, crossed))
+    assert rise["fraction"] < 0 < fall["fraction"]
+    assert same["tau_ns"] == pytest.approx(slow["tau_ns"], rel=0.01)  # It is one sample.
+    assert rise["tau_ns"] == pytest.approx(fall["tau_ns"], rel=0.2)
+
+
+def test_a_divided_sync_is_folded():
+    for result in analyze(DATA / "ph300.phd", {"density.method": "trig"})["channels"]:
+        assert result["gates"] is None and "pulses-folded" in codes(result)
+        assert result["lifetime"]["mean_ns"] == pytest.approx(34, rel=0.06)
+
+
+def test_a_histogram_that_has_lost_its_period(tmp_path):
+    settings = {"irf.file": DATA / "bh_image_irf.sdt", "irf.channel": 1}
+    stated = analyze(DATA / "bh_image.sdt", settings, "--histogram")["channels"][1]
+    (tmp_path / "text").write_text("\n".join(map(str, stated["histogram"])))
+    settings["source.bin_ps"] = stated["bin_ps"]
+    [result] = analyze(tmp_path / "text", settings)["channels"]
+    assert "period-fitted" in codes(result)
+    assert result["lifetime"]["mean_ns"] == pytest.approx(stated["lifetime"]["mean_ns"],
+                                                          abs=result["lifetime"]["mean_err_ns"])
+    assert stated["lifetime"]["mean_ns"] == pytest.approx(1.70, rel=0.01)
+
+
 @pytest.mark.parametrize("name, dead_time_ns", [
     ("ph300_t3_gfp.ptu", 87.8), ("atto488.pt3", 87.6), ("hh2_t3.ptu", 80.8)])
 def test_the_dead_time(name, dead_time_ns):

@@ -177,13 +177,26 @@ static bool pays(const struct series *series, const struct joint *fewer, const s
     return paid;
 }
 
+/* So many components have more than half of the decays by themselves, which is no chance. */
+static size_t usual_count(const struct series *series)
+{
+    for (size_t count = COMPONENTS_MAX; count > 1; count--) {
+        size_t decays = 0;
+        for (size_t m = 0; m < series->count; m++)
+            decays += series->decays[m]->fit.model.lasers[0].components >= count;
+        if (2 * decays > series->count)
+            return count;
+    }
+    return 1;
+}
+
 static void choose_lifetimes(const struct series *series, const struct fit_config *config,
                              struct joint *joint, struct joint *more, struct joint *trial)
 {
     size_t room = COMPONENTS_MAX - (config->rise == PRESENT_ALWAYS);
     struct shared_taus *taus = &joint->taus;
-    *taus =
-        (struct shared_taus){(size_t)fmax(config->components, 1), config->fixed_tau_ns.count, {0}};
+    size_t count = isnan(config->components) ? usual_count(series) : (size_t)config->components;
+    *taus = (struct shared_taus){.count = count, .fixed_count = config->fixed_tau_ns.count};
     for (size_t tries = 0; tries < COMPONENTS_MAX && !own_taus(series, taus); tries++)
         taus->count = taus->count % COMPONENTS_MAX + 1;
     refit(series, true, joint);

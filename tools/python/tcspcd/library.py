@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .errors import Error
+from .errors import CommandError, Error
 from .messages import Floats, Json, Notice, Result, parse
 
 Settings = Mapping[str, object]
@@ -27,16 +27,8 @@ class LibraryError(Error, OSError):
     """libtcspcd.so is not installed, or cannot be loaded."""
 
 
-class FileError(Error):
+class FileError(CommandError):
     """A file could not be analysed. `code` is stable; `text` is for people."""
-
-    def __init__(self, code: str, text: str) -> None:
-        super().__init__(code, text)
-        self.code = code
-        self.text = text
-
-    def __str__(self) -> str:
-        return f"{self.text} ({self.code})"
 
 
 @dataclass(frozen=True)
