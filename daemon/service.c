@@ -12,6 +12,7 @@
 #include "daemon/log.h"
 #include "daemon/serve/commands.h"
 #include "daemon/serve/endpoint.h"
+#include "daemon/serve/image_json.h"
 #include "daemon/supervisor.h"
 
 static const double TICK_S = 0.25, FIRST_OPEN_PATIENCE_S = 1, LAST_WRITE_PATIENCE_S = 20;
@@ -140,6 +141,13 @@ static void deliver(void *parts, const struct result_origin *origin,
     publisher_send_result(((struct commands *)parts)->publisher, origin, snapshot, result);
 }
 
+static void show(void *parts, const struct result_origin *origin, struct picture *picture,
+                 const struct analysis *analysis, const struct reading *reading, size_t index)
+{
+    publisher_send_image(((struct commands *)parts)->publisher, origin, picture,
+                         region_to_json(analysis, reading, index));
+}
+
 static void conclude(void *context, const struct finished_run *finished)
 {
     const struct commands *parts = context;
@@ -149,7 +157,7 @@ static void conclude(void *context, const struct finished_run *finished)
 static void run_threads(struct service *service, const struct settings *settings)
 {
     struct station *station = service->source.station = service->parts.station;
-    struct estimator_job job = {station, deliver, conclude, &service->parts};
+    struct estimator_job job = {station, deliver, show, conclude, &service->parts};
     struct slicer_job slicing = {station, publisher_send_slices, service->parts.publisher};
     station_start_thread(station, STAGE_SOURCE, source_thread, &service->source);
     station_start_thread(station, STAGE_INGEST, ingest_thread, station);

@@ -8,6 +8,7 @@
 #include "common/notice.h"
 #include "common/values.h"
 #include "drivers/records/layout.h"
+#include "drivers/scan.h"
 
 /* A ready-made histogram. Values need not be whole: an IRF may have been shifted or scaled. */
 struct curve {
@@ -43,8 +44,9 @@ struct stream_info {
     unsigned sync_divider;   /* T2: laser pulses per sync record, at least 1 */
     double sync_blind_ns;    /* T2: how long a sync record blinds the photon inputs */
     int64_t quiet_end_ticks; /* time that was observed after the last record */
-    uint64_t total_records;  /* 0: unknown or endless */
-    const char *notes;       /* of a recording, until the source is closed; NULL for none */
+    struct scan scan;
+    uint64_t total_records; /* 0: unknown or endless */
+    const char *notes;      /* of a recording, until the source is closed; NULL for none */
 
     /* ...or, when `records` is NULL, CHANNELS_MAX curves that live until the source is closed. */
     const struct curve *curves;

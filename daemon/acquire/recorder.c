@@ -66,7 +66,7 @@ bool streams_agree(const struct stream_info *one, const struct stream_info *othe
            one->sync_divider == other->sync_divider && one->sync_blind_ns == other->sync_blind_ns &&
            one->counts_pulses == other->counts_pulses &&
            one->shared_dead_time == other->shared_dead_time &&
-           strcmp(one->device, other->device) == 0;
+           scan_has_same_lines(&one->scan, &other->scan) && strcmp(one->device, other->device) == 0;
 }
 
 static bool next_file(struct recorder *recorder, struct notice *error)

@@ -45,6 +45,12 @@ struct decay_curves {
     const double *fit, *residuals, *irf;
 };
 
+struct image_facts {
+    uint32_t width, height; /* 0: there is no image */
+    uint64_t frames, photons;
+    double pixel_um; /* 0: unknown */
+};
+
 struct result {
     unsigned channel;
     uint64_t photons; /* the unplaced ones included */
@@ -66,6 +72,7 @@ struct result {
     struct {
         double g, s, frequency_mhz; /* g is NAN if there is no phasor */
     } phasor;
+    struct image_facts image;
     struct notices warnings;
 };
 

@@ -46,9 +46,14 @@ static struct estimate_job job_of(struct analysis *analysis, const struct readin
                                  &decay->result};
 }
 
-static void add_warnings(const struct analysis *analysis, const struct reading *reading,
-                         struct result *result)
+static void add_from_reading(const struct analysis *analysis, const struct reading *reading,
+                             struct result *result)
 {
+    const struct pixels_facts *facts = &reading->scan.facts;
+    if (facts->channels >> result->channel & 1)
+        result->image =
+            (struct image_facts){facts->width, facts->height, facts->frames,
+                                 facts->photons[result->channel], reading->scan.pixel_um};
     notices_merge(&result->warnings, &reading->warnings);
     struct notice missing;
     if (!irf_set_pairs(&analysis->irfs, reading->curves, &missing) ||
@@ -69,7 +74,7 @@ void series_update(const struct series_member *members, size_t count, bool resel
     estimators_update_together(jobs, decays, reselect);
     for (size_t m = 0, at = 0; m < count; m++) {
         for (size_t i = 0; i < members[m].reading->count; i++)
-            add_warnings(members[m].analysis, members[m].reading, jobs[at++].result);
+            add_from_reading(members[m].analysis, members[m].reading, jobs[at++].result);
     }
     free(jobs);
 }
@@ -81,7 +86,7 @@ const struct result *analysis_update(struct analysis *analysis, const struct rea
     struct estimate_job job = job_of(analysis, reading, index);
     if (!analysis->config.fit.shared_tau) {
         estimators_update_together(&job, 1, reselect || is_new);
-        add_warnings(analysis, reading, job.result);
+        add_from_reading(analysis, reading, job.result);
     } else if (index == 0 || is_new) {
         /* The first decay's turn serves them all. */
         series_update(&(struct series_member){analysis, reading}, 1, reselect || is_new);
@@ -93,4 +98,20 @@ const struct result *analysis_result(const struct analysis *analysis, struct dec
 {
     const struct analysed_decay *decay = decay_find(&analysis->decays, key);
     return decay ? &decay->result : NULL;
+}
+
+void analysis_update_region(struct analysis *analysis, const struct reading *reading, bool reselect)
+{
+    for (size_t i = 0; reading->region && i < reading->region->count; i++)
+        analysis_update(analysis, reading->region, i, reselect);
+}
+
+struct picture *analysis_picture(struct analysis *analysis, const struct reading *reading,
+                                 size_t index)
+{
+    const struct analysed_decay *decay = decay_find(&analysis->decays, reading->decays[index].key);
+    return decay && decay->result.image.width > 0
+               ? picture_of(reading->scan.pixels, decay->estimator, &analysis->config,
+                            &decay->result, reading->scan.binning)
+               : NULL;
 }

@@ -116,6 +116,7 @@ static bool analyse(struct progress_hook progress, struct offline *offline, stru
     offline->analysis = analysis_create(settings, irfs);
     for (size_t i = 0; i < reading->count; i++)
         analysis_update(offline->analysis, reading, i, true);
+    analysis_update_region(offline->analysis, reading, true);
     return true;
 }
 

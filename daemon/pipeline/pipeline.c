@@ -11,6 +11,7 @@ static const double SHORTEST_WINDOW_S = 1e-3;
 
 struct pipeline {
     struct ingest *ingest;
+    struct imager *imager;
     const struct record_format *records;
     bool window_widened;
     struct file_curves curves;
@@ -21,14 +22,17 @@ struct pipeline *pipeline_create(const struct settings *settings)
 {
     struct pipeline *pipeline = allocate(1, sizeof *pipeline);
     pipeline->ingest = ingest_create();
+    pipeline->imager = imager_create(pipeline->ingest);
     pipeline_configure(pipeline, settings);
     return pipeline;
 }
 
 void pipeline_destroy(struct pipeline *pipeline)
 {
-    if (pipeline)
-        ingest_destroy(pipeline->ingest);
+    if (!pipeline)
+        return;
+    imager_destroy(pipeline->imager);
+    ingest_destroy(pipeline->ingest);
     free(pipeline);
 }
 
@@ -38,6 +42,7 @@ void pipeline_configure(struct pipeline *pipeline, const struct settings *settin
     pipeline->window_widened = window_s > 0 && window_s < SHORTEST_WINDOW_S;
     ingest_set_window(pipeline->ingest, pipeline->window_widened ? SHORTEST_WINDOW_S : window_s);
     ingest_set_planner(pipeline->ingest, plan_intervals, settings->estimate.pileup.guard_ns);
+    imager_configure(pipeline->imager, settings);
     ingest_set_slices(pipeline->ingest,
                       (struct slice_rule){fmax(settings->slice.every_s, 0),
                                           (unsigned)fmax(settings->slice.marker, 0),
@@ -47,6 +52,7 @@ void pipeline_configure(struct pipeline *pipeline, const struct settings *settin
 void pipeline_restart(struct pipeline *pipeline, struct ledger *ledger, struct ingest_limits limits)
 {
     ingest_restart(pipeline->ingest, ledger, limits);
+    imager_restart(pipeline->imager);
 }
 
 bool pipeline_begin(struct pipeline *pipeline, const struct stream_info *info)
@@ -54,6 +60,7 @@ bool pipeline_begin(struct pipeline *pipeline, const struct stream_info *info)
     if (!ingest_can_continue(pipeline->ingest, info))
         return false;
     ingest_begin_stream(pipeline->ingest, info);
+    imager_begin(pipeline->imager, info);
     pipeline->records = info->records;
     pipeline->curves = (struct file_curves){.count = info->curve_count};
     for (size_t i = 0; i < info->curve_count; i++)
@@ -73,17 +80,31 @@ bool pipeline_await_marker(struct pipeline *pipeline, unsigned marker, struct bl
 
 size_t pipeline_feed(struct pipeline *pipeline, const struct block *block)
 {
-    return ingest_block(pipeline->ingest, block);
+    if (block->after_gap)
+        imager_break(pipeline->imager);
+    struct block part = *block;
+    for (size_t done = 0;; part = (struct block){.words = block->words + done}) {
+        size_t left = block->count - done, room = imager_room(pipeline->imager);
+        part.count = left < room ? left : room;
+        part.extra_records = part.count == left ? block->extra_records : 0;
+        size_t counted = ingest_block(pipeline->ingest, &part);
+        imager_add(pipeline->imager, part.words, counted);
+        done += counted;
+        if (counted < part.count || done == block->count)
+            return done;
+    }
 }
 
 void pipeline_break(struct pipeline *pipeline)
 {
     ingest_finish(pipeline->ingest);
+    imager_break(pipeline->imager);
 }
 
 void pipeline_end(struct pipeline *pipeline)
 {
     ingest_end_stream(pipeline->ingest);
+    imager_break(pipeline->imager);
 }
 
 void pipeline_finish_slice(struct pipeline *pipeline)
@@ -111,6 +132,7 @@ struct ingest_progress pipeline_progress(const struct pipeline *pipeline)
 void pipeline_warn(const struct pipeline *pipeline, struct notices *warnings)
 {
     ingest_warn(pipeline->ingest, warnings);
+    imager_warn(pipeline->imager, warnings);
     if (pipeline->curves.count > 0 && slices_wanted(cutter_rule(ingest_cutter(pipeline->ingest))))
         notices_add(warnings, "no-slices",
                     "A histogram does not say when its photons came, so it cannot be cut into "
@@ -119,6 +141,22 @@ void pipeline_warn(const struct pipeline *pipeline, struct notices *warnings)
         notices_add(warnings, "window-widened",
                     "estimator.window_s is below %g, the shortest window, which is used instead.",
                     SHORTEST_WINDOW_S);
+}
+
+static void read_scan(struct pipeline *pipeline, struct reading *reading)
+{
+    reading->scan = imager_view(pipeline->imager);
+    if (reading->scan.outline.count == 0)
+        return;
+    struct reading *region = allocate(1, sizeof *region + reading->count * sizeof *region->decays);
+    reading->region = region;
+    region->curves = reading->curves;
+    region->warnings = reading->warnings;
+    for (; region->count < reading->count; region->count++) {
+        struct snapshot *decay = &region->decays[region->count];
+        imager_region_snapshot(pipeline->imager, reading->decays[region->count].key.channel, decay);
+        decay->key.part = DECAY_PIXEL;
+    }
 }
 
 const struct reading *pipeline_read(struct pipeline *pipeline, const struct decay_key *only)
@@ -138,13 +176,19 @@ const struct reading *pipeline_read(struct pipeline *pipeline, const struct deca
     else
         FOR_COUNTED (decay, &ledger->tally)
             ingest_snapshot(pipeline->ingest, decay->key, &reading->decays[reading->count++]);
+    if (!only)
+        read_scan(pipeline, reading);
     return reading;
 }
 
 void reading_free(const struct reading *reading)
 {
-    struct reading *own = (struct reading *)reading;
-    for (size_t i = 0; own && i < own->count; i++)
-        snapshot_free(&own->decays[i]);
-    free(own);
+    while (reading) {
+        struct reading *own = (struct reading *)reading;
+        reading = own->region;
+        for (size_t i = 0; i < own->count; i++)
+            snapshot_free(&own->decays[i]);
+        pixels_release(own->scan.pixels);
+        free(own);
+    }
 }

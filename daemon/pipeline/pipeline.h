@@ -4,6 +4,8 @@
 #pragma once
 
 #include "daemon/acquire/ingest.h"
+#include "daemon/estimate/image/picture.h"
+#include "daemon/pipeline/imager.h"
 #include "daemon/pipeline/irf_set.h"
 #include "daemon/settings/settings.h"
 
@@ -46,6 +48,8 @@ struct reading {
     double duration_s;
     struct file_curves curves;
     struct notices warnings; /* those of the stream that bear on a result */
+    struct scan_view scan;
+    const struct reading *region; /* NULL, or the same channels within image.region */
     size_t count;
     struct snapshot decays[];
 };
@@ -66,3 +70,9 @@ const struct result *analysis_update(struct analysis *analysis, const struct rea
                                      size_t index, bool reselect);
 /* The latest; NULL if there is none. */
 const struct result *analysis_result(const struct analysis *analysis, struct decay_key key);
+/* Updates the result of each channel of `reading->region`, if there is one. */
+void analysis_update_region(struct analysis *analysis, const struct reading *reading,
+                            bool reselect);
+/* After that decay's update. NULL if it has no image; else the caller frees it. */
+struct picture *analysis_picture(struct analysis *analysis, const struct reading *reading,
+                                 size_t index);

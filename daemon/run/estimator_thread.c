@@ -25,9 +25,11 @@ struct worker {
     struct analysis *analysis;
     struct decay_table selections;
     const struct reading *reading; /* the latest of the present run */
-    double round_s;                /* when the last round was due */
+    uint64_t reading_edition;
+    double round_s; /* when the last round was due */
     double rested_s;
     int slow_rounds;
+    double images_due_s, region_selected_s;
 };
 
 static void renew_models(struct worker *worker, const struct settings *settings,
@@ -61,6 +63,28 @@ static void estimate(struct worker *worker, const struct reading *reading, size_
     station_goes_on(worker->job->station, STAGE_ESTIMATOR);
 }
 
+/* The pixels are read under a lock of their own, a row at a time. */
+static void paint(struct worker *worker, const struct reading *reading, bool reselect,
+                  const struct result_origin *origin)
+{
+    struct station *station = worker->job->station;
+    for (size_t i = 0; reading->scan.pixels && i < reading->count; i++) {
+        station_unlock(station);
+        if (i == 0)
+            analysis_update_region(worker->analysis, reading, reselect);
+        struct picture *picture = analysis_picture(worker->analysis, reading, i);
+        bool wanted = run_facts(station_lock(station))->edition == worker->edition ||
+                      (origin->final && !origin->revised);
+        station_goes_on(station, STAGE_ESTIMATOR);
+        station_unlock(station);
+        if (picture && wanted)
+            worker->job->show(worker->job->context, origin, picture, worker->analysis, reading, i);
+        else
+            free(picture);
+        station_lock(station);
+    }
+}
+
 static void publish_finished(struct worker *worker, const struct finished_run *finished)
 {
     /* From cold, so that it is exactly what tcspc-analyze finds in the same records; but a
@@ -71,6 +95,7 @@ static void publish_finished(struct worker *worker, const struct finished_run *f
                                    finished->published_before, finished->notes.title};
     for (size_t i = 0; i < finished->reading->count; i++)
         estimate(worker, finished->reading, i, false, &origin);
+    paint(worker, finished->reading, true, &origin);
     station_unlock(worker->job->station);
     worker->job->conclude(worker->job->context, finished);
     station_lock(worker->job->station);
@@ -98,8 +123,11 @@ static bool estimate_present(struct worker *worker, bool reselect, bool deliver)
     struct result_origin origin = {facts->number, facts->zeroings, over, over, facts->title};
     reading_free(worker->reading);
     worker->reading = pipeline_read(run_pipeline(worker->run), NULL);
+    worker->reading_edition = worker->edition;
     for (size_t i = 0; i < worker->reading->count && is_current(worker); i++)
         estimate(worker, worker->reading, i, reselect, deliver ? &origin : NULL);
+    if (over && is_current(worker))
+        paint(worker, worker->reading, true, &origin);
     if (is_current(worker))
         run_estimated(worker->run, worker->edition);
     return is_current(worker);
@@ -166,6 +194,21 @@ static void reselect_due(struct worker *worker, double every_s, double next_roun
     }
 }
 
+/* With the models of the last round, and the pixels as they are now. */
+static void paint_present(struct worker *worker, const struct settings *settings)
+{
+    const struct run_facts *facts = run_facts(worker->run);
+    struct result_origin origin = {facts->number, facts->zeroings, .title = facts->title};
+    double start_s = monotonic_s(), interval_s = 1e-3 * (double)settings->image.interval_ms;
+    bool reselect =
+        start_s - worker->region_selected_s > 1e-3 * (double)settings->estimator.reselect_ms;
+    worker->region_selected_s = reselect ? start_s : worker->region_selected_s;
+    paint(worker, worker->reading, reselect, &origin);
+    /* One that was late does not put the next off. */
+    worker->images_due_s = fmax(fmax(worker->images_due_s, start_s - interval_s / 2) + interval_s,
+                                monotonic_s() + REST_SHARE * (monotonic_s() - start_s));
+}
+
 static void work_while_counting(struct worker *worker)
 {
     struct run *run = worker->run;
@@ -176,8 +219,16 @@ static void work_while_counting(struct worker *worker)
     bool stale = run_facts(run)->link == LINK_LOST && worker->reading && is_current(worker) &&
                  worker->reading->totals.records ==
                      pipeline_ledger(run_pipeline(run), false)->totals.records;
+    bool scans = !stale && worker->reading && worker->reading->scan.pixels &&
+                 worker->reading_edition == worker->edition && is_current(worker);
+    if (scans && start_s >= worker->images_due_s && worker->images_due_s <= due_s) {
+        paint_present(worker, settings);
+        return;
+    }
     if (start_s < due_s || stale) {
-        station_wait(worker->job->station, stale ? INFINITY : due_s);
+        station_wait(worker->job->station, stale   ? INFINITY
+                                           : scans ? fmin(due_s, worker->images_due_s)
+                                                   : due_s);
         return;
     }
     bool current = estimate_present(worker, false, true);

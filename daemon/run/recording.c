@@ -56,6 +56,14 @@ void recording_destroy(struct recording *recording)
     free(recording);
 }
 
+struct stream_info recorded_stream(const struct settings *settings,
+                                   const struct stream_info *stream)
+{
+    struct stream_info described = *stream;
+    described.scan = scan_in_force(&settings->image, &stream->scan);
+    return described;
+}
+
 static void begin(struct recording *recording, const struct settings *settings, const char *name,
                   bool automatic, const struct stream_info *stream)
 {
@@ -79,11 +87,12 @@ static void begin(struct recording *recording, const struct settings *settings, 
         memmove(recording->name, name, strlen(name) + 1);
     else
         strftime(recording->name, NAME_SIZE, "%Y%m%d-%H%M%S", localtime_r(&now, &local));
+    struct stream_info described = recorded_stream(settings, stream);
     struct take **link = &recording->takes;
     while (*link)
         link = &(*link)->next;
     *link = recording->active = allocate(1, sizeof **link);
-    **link = (struct take){.recorder = recorder_create(&plan, stream),
+    **link = (struct take){.recorder = recorder_create(&plan, &described),
                            .run_number = recording->run_number,
                            .automatic = automatic};
 }

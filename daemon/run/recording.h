@@ -46,3 +46,7 @@ struct recorder *recording_closing(const struct recording *recording, uint64_t n
 /* What a resumed run would go on with, and the latest file; "" for none. */
 const char *recording_name(const struct recording *recording);
 const char *recording_last_path(const struct recording *recording);
+
+/* With the scan that is in force, for other programs to find in the header. */
+struct stream_info recorded_stream(const struct settings *settings,
+                                   const struct stream_info *stream);

@@ -132,8 +132,9 @@ static void record_break(struct run *run, bool from_zero)
 {
     recording_begin_due(run->recording, setup_in_force(run->setup), &run->now.stream);
     struct recorder *recorder = recording_active(run->recording);
-    if (recorder && run->now.stream.records)
-        recorder_break(recorder, &run->now.stream, from_zero);
+    struct stream_info stream = recorded_stream(setup_in_force(run->setup), &run->now.stream);
+    if (recorder && stream.records)
+        recorder_break(recorder, &stream, from_zero);
 }
 
 static struct notes present_notes(const struct run *run)

@@ -89,6 +89,7 @@ bool setup_apply(struct setup *setup, struct setup_change *change, struct setup_
     char keys[KEY_LIST_SIZE] = "", restart_keys[KEY_LIST_SIZE] = "";
     *effects = (struct setup_effects){
         .outdates = change->has_irfs || DIFFER_IN(wanted, &setup->wanted, estimate) ||
+                    DIFFER_IN(wanted, &setup->wanted, image) ||
                     DIFFER_IN(wanted, &setup->wanted, estimator.window_s)};
     const struct option_spec *option;
     for (size_t i = 0; (option = option_at(i)); i++) {

@@ -25,6 +25,9 @@ struct estimator_job {
     /* Called without the lock. */
     void (*deliver)(void *context, const struct result_origin *origin,
                     const struct snapshot *snapshot, const struct result *result);
+    /* Likewise; takes over the picture of `reading->decays[index]`. */
+    void (*show)(void *context, const struct result_origin *origin, struct picture *picture,
+                 const struct analysis *analysis, const struct reading *reading, size_t index);
     /* Likewise, once its final results are delivered. */
     void (*conclude)(void *context, const struct finished_run *finished);
     void *context;

@@ -26,6 +26,8 @@ static const char *const archive_schema[] = {
     "  photons INTEGER, duration_s REAL, mu REAL, mean_ns REAL, mean_err_ns REAL,"
     "  amplitude_mean_ns REAL, chi2_reduced REAL, quality TEXT, histogram TEXT, irf TEXT,"
     "  result TEXT, PRIMARY KEY (run, channel));"
+    "CREATE TABLE images (run INTEGER REFERENCES runs ON DELETE CASCADE, channel INTEGER,"
+    "  image TEXT, planes BLOB, PRIMARY KEY (run, channel));"
     "CREATE TABLE slices (run INTEGER REFERENCES runs ON DELETE CASCADE, channel INTEGER,"
     "  slice INTEGER, start_s REAL, duration_s REAL, photons INTEGER, mu REAL, mean_ns REAL,"
     "  mean_err_ns REAL, quality TEXT, gap INTEGER, PRIMARY KEY (run, channel, slice))"

@@ -1,6 +1,7 @@
 #include "daemon/serve/archive_run.h"
 
 #include <math.h>
+#include <string.h>
 
 #include "common/memory.h"
 #include "daemon/run/life.h"
@@ -9,7 +10,8 @@
 #include "daemon/serve/slices_json.h"
 
 enum {
-    RUNS_LISTED = 1000
+    RUNS_LISTED = 1000,
+    IMAGE_RUNS_IN_MEMORY = 4, /* a hundred would take gigabytes */
 };
 
 /* Takes over `value`. */
@@ -46,6 +48,21 @@ static void add_result(struct statement **rows, struct publisher *publisher,
         free(texts[i]);
 }
 
+static void add_image(struct statement **rows, struct publisher *publisher,
+                      const struct finished_run *finished, struct decay_key key)
+{
+    struct image_message image = publisher_latest_image(publisher, key, finished->zeroings);
+    if (!image.text)
+        return;
+    statement_add(rows,
+                  "DELETE FROM images WHERE run <= ? AND '' = (SELECT file FROM"
+                  "  pragma_database_list WHERE name = 'main')",
+                  "i", (int64_t)finished->number - IMAGE_RUNS_IN_MEMORY);
+    statement_add(rows, "INSERT INTO images VALUES (?, ?, ?, ?)", "iitb", finished->number,
+                  (int64_t)key.channel, image.text, image.values, image.size);
+    free(image.text);
+}
+
 static void add_slices(struct statement **rows, const struct finished_run *finished,
                        unsigned channel)
 {
@@ -76,8 +93,10 @@ void archive_finished(struct archive *archive, struct publisher *publisher,
         totals->records, totals->lost_records, totals->gaps, warnings, settings);
     free(warnings);
     free(settings);
-    for (size_t i = 0; i < finished->reading->count; i++)
+    for (size_t i = 0; i < finished->reading->count; i++) {
         add_result(&rows, publisher, finished, &finished->reading->decays[i]);
+        add_image(&rows, publisher, finished, finished->reading->decays[i].key);
+    }
     for (unsigned channel = 0; channel < CHANNELS_MAX; channel++)
         add_slices(&rows, finished, channel);
     archive_add(archive, finished->number, finished->resumed, rows,
@@ -124,6 +143,11 @@ struct statement *archive_query(const struct request *request)
                           : LIST_RUNS("true"),
                       "tdi", name, request->since_s,
                       (int64_t)(request->limit > 0 ? request->limit : RUNS_LISTED));
+    } else if (request->command == COMMAND_IMAGE) {
+        statement_add(&query,
+                      "SELECT length(planes) || ' ' || image || x'00' || planes FROM images"
+                      "  WHERE run = ?1 AND ?2 IN (channel, -1) ORDER BY channel LIMIT 1",
+                      "ii", (int64_t)request->run, (int64_t)request->channel);
     } else if (request->command == COMMAND_SLICES) {
         statement_add(&query, LIST_SLICES, "iiii", (int64_t)request->run, (int64_t)request->channel,
                       (int64_t)request->from, (int64_t)SLICES_PER_MESSAGE);
@@ -135,4 +159,15 @@ struct statement *archive_query(const struct request *request)
                       "ii", (int64_t)request->run, (int64_t)request->channel);
     }
     return query;
+}
+
+struct image_message archived_image(const char *answer)
+{
+    char *text = NULL;
+    size_t size = answer ? strtoull(answer, &text, 10) : 0;
+    if (size == 0 || strncmp(text, " {", 2) != 0)
+        return (struct image_message){0};
+    size_t length = strlen(++text) + 1;
+    text = duplicate(text, length + size, 1);
+    return (struct image_message){text, text + length, size};
 }

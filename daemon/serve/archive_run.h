@@ -13,3 +13,5 @@ void archive_finished(struct archive *archive, struct publisher *publisher,
 /* For `runs`, or another request with a `run`. Its answer is the reply's fields as a JSON object.
  */
 struct statement *archive_query(const struct request *request);
+/* The answer for `image` is another, which this takes apart. It may be NULL. */
+struct image_message archived_image(const char *answer);

@@ -32,6 +32,7 @@ struct call {
     json_t *reply;
     char
         *result_text; /* JSON that is spliced into the reply, as is an answer's, to spare parsing */
+    struct image_message image;
     struct notice error;
 };
 

@@ -63,6 +63,10 @@ static void reply(const struct call *call, enum outcome outcome)
     } else if (call->result_text) {
         text = allocated(
             asprintf(&text, "{\"ok\":true,\"result\":%s}", call->result_text) > 0 ? text : NULL);
+    } else if (call->image.text) {
+        text =
+            allocated(asprintf(&text, "{\"ok\":true,%s", call->image.text + 1) > 0 ? text : NULL);
+        utf8_make_printable(text);
     } else if (call->answer) {
         text =
             allocated(asprintf(&text, "{\"ok\":true,%s", call->answer->text + 1) > 0 ? text : NULL);
@@ -70,7 +74,8 @@ static void reply(const struct call *call, enum outcome outcome)
     } else {
         text = json_to_text(call->reply);
     }
-    sockets_reply(call->commands->sockets, call->caller, text);
+    sockets_reply(call->commands->sockets, call->caller, text, call->image.values,
+                  call->image.size);
     free(text);
 }
 
@@ -98,6 +103,7 @@ static void drop_call(struct call **link)
         archive_release(call->answer);
     json_decref(call->reply);
     free(call->result_text);
+    free(call->image.text);
     free(call);
 }
 

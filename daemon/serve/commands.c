@@ -34,6 +34,10 @@ static enum outcome await_archive(struct call *call, struct run *run)
         return fail(&call->error, "archive-failed", "the archive's disk does not answer");
     if (answer->error.code[0])
         return fail(&call->error, answer->error.code, "%s", answer->error.text);
+    if (call->request.command == COMMAND_IMAGE)
+        return (call->image = archived_image(answer->text)).text ||
+               fail(&call->error, "no-image", "the archive has no such image of run %.0f",
+                    call->request.run);
     return (answer->text && answer->text[0] == '{') ||
            fail(&call->error, "no-result", "the archive has no run %.0f with photons%s",
                 call->request.run, call->request.channel >= 0 ? " in that channel" : "");
@@ -71,6 +75,23 @@ static enum outcome handle_result(struct call *call, struct run *run)
     bool has_photons = tally_photons(&pipeline_ledger(run_pipeline(run), false)->tally, key) > 0;
     return call->result_text || fail(&call->error, "no-result", "channel %u has no %s in this run",
                                      key.channel, has_photons ? "result yet" : "photons");
+}
+
+static enum outcome handle_image(struct call *call, struct run *run)
+{
+    if (means_other_run(call, run))
+        return call_then(call, run, handle_archived);
+    const struct run_facts *facts = run_facts(run);
+    if (!life_is_counting(facts->state) && facts->results_edition != facts->edition &&
+        call_within(call, DISK_PATIENCE_S))
+        return CALL_WAITS;
+    struct decay_key key = decay_meant(call, run);
+    uint64_t zeroings = facts->zeroings;
+    station_unlock(call->commands->station);
+    call->image = publisher_latest_image(call->commands->publisher, key, zeroings);
+    station_lock(call->commands->station);
+    return call->image.text ||
+           fail(&call->error, "no-image", "channel %u has no image in this run", key.channel);
 }
 
 static enum outcome handle_histogram(struct call *call, struct run *run)
@@ -243,6 +264,7 @@ step_fn *command_handler(enum command command)
         [COMMAND_IRF_CAPTURE] = handle_irf_capture,
         [COMMAND_RUNS] = handle_archived,
         [COMMAND_SLICES] = handle_slices,
+        [COMMAND_IMAGE] = handle_image,
     };
     return handlers[command];
 }

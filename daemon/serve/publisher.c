@@ -6,6 +6,7 @@
 
 #include "common/clock.h"
 #include "common/memory.h"
+#include "daemon/serve/image_json.h"
 #include "daemon/serve/result_json.h"
 #include "daemon/serve/run_json.h"
 #include "daemon/serve/slices_json.h"
@@ -15,6 +16,9 @@ struct decay_topics {
     uint64_t sent;
     char *latest;
     uint64_t zeroings;
+    uint64_t images_sent, image_zeroings;
+    char *image_text;
+    struct picture *picture;
 };
 
 struct publisher {
@@ -36,8 +40,11 @@ struct publisher *publisher_create(struct sockets *sockets, const char *instrume
 
 void publisher_destroy(struct publisher *publisher)
 {
-    FOR_DECAYS (struct decay_topics, topics, &publisher->decays)
+    FOR_DECAYS (struct decay_topics, topics, &publisher->decays) {
         free(topics->latest);
+        free(topics->image_text);
+        free(topics->picture);
+    }
     decay_table_free(&publisher->decays);
     pthread_mutex_destroy(&publisher->lock);
     free(publisher);
@@ -128,6 +135,14 @@ json_t *histogram_reply(const struct snapshot *snapshot)
     return fields;
 }
 
+static void forget_image(struct decay_topics *topics)
+{
+    free(topics->image_text);
+    free(topics->picture);
+    topics->image_text = NULL;
+    topics->picture = NULL;
+}
+
 void publisher_send_result(struct publisher *publisher, const struct result_origin *origin,
                            const struct snapshot *snapshot, const struct result *result)
 {
@@ -156,9 +171,53 @@ void publisher_send_result(struct publisher *publisher, const struct result_orig
     free(topics->latest);
     topics->latest = result_text;
     topics->zeroings = origin->zeroings;
+    if (result->image.width == 0)
+        forget_image(topics);
     pthread_mutex_unlock(&publisher->lock);
     free(counts);
     free(histogram_text);
+}
+
+static size_t values_size(const struct picture *picture)
+{
+    return picture->plane_count * picture_pixels(picture) * sizeof *picture->values;
+}
+
+void publisher_send_image(struct publisher *publisher, const struct result_origin *origin,
+                          struct picture *picture, json_t *region)
+{
+    _Static_assert(BYTE_ORDER == LITTLE_ENDIAN, "floats are sent as they lie in memory");
+    json_t *fields = picture_to_json(picture);
+    json_object_update_new(fields, json_pack("{sbso}", "final", origin->final, "region", region));
+    char topic[32];
+    snprintf(topic, sizeof topic, "image.%02u", picture->channel);
+    pthread_mutex_lock(&publisher->lock);
+    struct decay_topics *topics =
+        decay_obtain(&publisher->decays, whole_decay(picture->channel), sizeof *topics);
+    forget_image(topics);
+    topics->image_text = compose(publisher, fields, origin->run_number, topics->images_sent++);
+    topics->picture = picture;
+    topics->image_zeroings = origin->zeroings;
+    pthread_mutex_unlock(&publisher->lock);
+    /* Only this thread changes them. */
+    sockets_publish(publisher->sockets, topic, topics->image_text, picture->values,
+                    values_size(picture));
+}
+
+struct image_message publisher_latest_image(struct publisher *publisher, struct decay_key key,
+                                            uint64_t zeroings)
+{
+    struct image_message message = {0};
+    pthread_mutex_lock(&publisher->lock);
+    const struct decay_topics *topics = decay_find(&publisher->decays, key);
+    if (topics && topics->picture && topics->image_zeroings == zeroings) {
+        size_t length = strlen(topics->image_text) + 1;
+        message.size = values_size(topics->picture);
+        message.text = memcpy(allocate(length + message.size, 1), topics->image_text, length);
+        message.values = memcpy(message.text + length, topics->picture->values, message.size);
+    }
+    pthread_mutex_unlock(&publisher->lock);
+    return message;
 }
 
 char *publisher_latest_result(struct publisher *publisher, struct decay_key key, uint64_t zeroings)

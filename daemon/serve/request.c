@@ -11,8 +11,8 @@
 #include "drivers/stream_info.h"
 
 static const char *const command_names[COMMANDS] = {
-    "status", "result", "histogram", "start",       "stop", "clear",
-    "get",    "set",    "record",    "irf-capture", "runs", "slices",
+    "status", "result", "histogram",   "start", "stop",   "clear", "get",
+    "set",    "record", "irf-capture", "runs",  "slices", "image",
 };
 
 enum argument_type {
@@ -37,7 +37,7 @@ struct argument {
 #define AT(member) offsetof(struct request, member)
 
 static const struct argument arguments[] = {
-    {"channel", ON(RESULT) | ON(HISTOGRAM) | ON(START) | ON(IRF_CAPTURE) | ON(SLICES),
+    {"channel", ON(IMAGE) | ON(RESULT) | ON(HISTOGRAM) | ON(START) | ON(IRF_CAPTURE) | ON(SLICES),
      ARGUMENT_WHOLE, AT(channel), 0, CHANNELS_MAX - 1},
     {"duration_s", ON(START), ARGUMENT_REAL, AT(duration_s), 1e-9, 1e9},
     {"photons", ON(START), ARGUMENT_WHOLE, AT(photons), 1, 1e18},
@@ -49,7 +49,7 @@ static const struct argument arguments[] = {
     {"clear", ON(IRF_CAPTURE), ARGUMENT_FLAG, AT(clear), 0, 0},
     {"name", ON(START) | ON(RUNS), ARGUMENT_TITLE, AT(title), 0, 0},
     {"labels", ON(START), ARGUMENT_LABELS, AT(title), 0, 0},
-    {"run", ON(SLICES) | ON(RESULT) | ON(HISTOGRAM), ARGUMENT_WHOLE, AT(run), 1, 1e15},
+    {"run", ON(IMAGE) | ON(SLICES) | ON(RESULT) | ON(HISTOGRAM), ARGUMENT_WHOLE, AT(run), 1, 1e15},
     {"since", ON(RUNS), ARGUMENT_REAL, AT(since_s), 0, 1e12},
     {"limit", ON(RUNS), ARGUMENT_WHOLE, AT(limit), 1, 1e6},
     {"wait_marker", ON(START), ARGUMENT_WHOLE, AT(wait_marker), 1, MARKERS_MAX},

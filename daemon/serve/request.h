@@ -20,6 +20,7 @@ enum command {
     COMMAND_IRF_CAPTURE,
     COMMAND_RUNS,
     COMMAND_SLICES,
+    COMMAND_IMAGE,
     COMMANDS,
 };
 

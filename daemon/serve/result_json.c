@@ -5,6 +5,7 @@
 
 #include "common/memory.h"
 #include "common/utf8.h"
+#include "daemon/serve/image_json.h"
 #include "daemon/serve/pileup_json.h"
 
 json_t *number_to_json(double value)
@@ -187,6 +188,7 @@ json_t *result_to_json(const struct result *result)
     json_object_set_new(object, "lifetime", lifetime_to_json(&result->lifetime));
     json_object_set_new(object, "gates", gates_to_json(result));
     json_object_set_new(object, "phasor", phasor_to_json(result));
+    json_object_set_new(object, "image", image_facts_to_json(&result->image));
     json_object_set_new(object, "warnings", notices_to_json(&result->warnings));
     json_object_set_new(object, "curves", curves_to_json(&result->curves));
     json_object_set_new(object, "density", density_to_json(&result->density));

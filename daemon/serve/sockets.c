@@ -245,7 +245,8 @@ struct caller *sockets_receive(struct sockets *sockets, const void **text, size_
     return NULL;
 }
 
-void sockets_reply(struct sockets *sockets, struct caller *caller, const char *reply)
+void sockets_reply(struct sockets *sockets, struct caller *caller, const char *reply,
+                   const void *data, size_t data_size)
 {
     assert(caller->handed_out);
     /* Copies, as the address is still needed to find the client's next request. */
@@ -253,7 +254,9 @@ void sockets_reply(struct sockets *sockets, struct caller *caller, const char *r
          frame++)
         zmq_send(sockets->control, zmq_msg_data(frame), zmq_msg_size(frame),
                  ZMQ_SNDMORE | ZMQ_DONTWAIT);
-    zmq_send(sockets->control, reply, strlen(reply), ZMQ_DONTWAIT);
+    zmq_send(sockets->control, reply, strlen(reply), ZMQ_DONTWAIT | (data ? ZMQ_SNDMORE : 0));
+    if (data)
+        zmq_send(sockets->control, data, data_size, ZMQ_DONTWAIT);
     dismiss(sockets, caller);
 }
 

@@ -21,8 +21,10 @@ unsigned sockets_wait(struct sockets *sockets, const int *fds, size_t count, dou
 /* The next request, or NULL. `*text` lasts until the reply; it is NULL for a request of several
  * frames. A client's further requests are held back until this one has its reply. */
 struct caller *sockets_receive(struct sockets *sockets, const void **text, size_t *size);
-/* Once for each caller, at any later time. The client may be gone. */
-void sockets_reply(struct sockets *sockets, struct caller *caller, const char *reply);
+/* Once for each caller, at any later time. The client may be gone. `data` is a second frame, or
+ * NULL. */
+void sockets_reply(struct sockets *sockets, struct caller *caller, const char *reply,
+                   const void *data, size_t data_size);
 
 /* `data` is a third frame, or NULL. A subscriber that falls too far behind is cut off. */
 void sockets_publish(struct sockets *sockets, const char *topic, const char *text, const void *data,

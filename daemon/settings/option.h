@@ -55,7 +55,8 @@ struct option_spec {
 
 /* The table's parts, each ending with a NULL key. */
 extern const struct option_spec daemon_options[], file_options[], pileup_options[],
-    estimate_options[], density_options[], slice_options[], sim_options[], device_options[];
+    estimate_options[], density_options[], slice_options[], image_options[], sim_options[],
+    device_options[];
 
 /* NULL past the last; NULL if there is no such key. */
 const struct option_spec *option_at(size_t index);

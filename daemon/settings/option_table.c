@@ -7,8 +7,8 @@
 #include "daemon/settings/option.h"
 
 static const struct option_spec *const parts[] = {
-    daemon_options,  file_options,  pileup_options, estimate_options,
-    density_options, slice_options, sim_options,    device_options,
+    daemon_options, file_options,  pileup_options, estimate_options, density_options,
+    slice_options,  image_options, sim_options,    device_options,
 };
 
 const struct option_spec *option_at(size_t index)

@@ -70,7 +70,8 @@ bool settings_check(const struct settings *settings, struct notice *error)
         return false;
     if (settings->record.name[0] && !recording_name_check(settings->record.name, error))
         return fail(error, "bad-value", "record.name: %s", error->text);
-    return estimate_config_check(&settings->estimate, error);
+    return image_config_check(&settings->image, error) &&
+           estimate_config_check(&settings->estimate, error);
 }
 
 static bool apply_override(struct settings *settings, const char *assignment, struct notice *error)

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "common/notice.h"
+#include "daemon/acquire/image/config.h"
 #include "daemon/estimate/config.h"
 #include "drivers/source_config.h"
 
@@ -10,6 +11,7 @@ struct settings {
     struct source_config source;
     int64_t ring_mib;
     struct estimate_config estimate;
+    struct image_config image;
     struct file_config irf_file;
     double irf_channel; /* NAN: the only one, or each channel its own */
     struct {

@@ -1,7 +1,10 @@
 /* PT3 and PT2 (PicoHarp 300), HT3 and HT2 (HydraHarp). */
 #include "drivers/formats/legacy.h"
 
+#include <math.h>
+
 #include "drivers/formats/bytes.h"
+#include "drivers/formats/scan_tags.h"
 
 enum {
     PICOHARP_DIVIDER_AT = 564,
@@ -22,6 +25,20 @@ enum {
 
     IMAGE_WORDS_MAX = 1 << 24,
     DIVIDER_MAX = 16,
+};
+
+/* The words of the image header that a laser-scanning microscope writes. */
+enum {
+    IMAGE_DIMENSIONS,
+    IMAGE_SCANNER,
+    IMAGE_FRAME,
+    IMAGE_LINE_START,
+    IMAGE_LINE_STOP,
+    IMAGE_PATTERN,
+    IMAGE_WIDTH,
+    IMAGE_HEIGHT,
+    IMAGE_WORDS,
+    SCANNER_LSM = 3,
 };
 
 struct legacy_header {
@@ -54,6 +71,23 @@ bool legacy_skip(struct reader *reader, uint32_t count, size_t bytes_each)
     return reader_header(reader, NULL, (uint64_t)count * bytes_each);
 }
 
+static bool read_image_header(struct reader *reader, uint32_t words)
+{
+    unsigned char bytes[4 * IMAGE_WORDS] = {0};
+    size_t taken = words < IMAGE_WORDS ? 0 : sizeof bytes;
+    if (!reader_header(reader, bytes, taken))
+        return false;
+    double word[IMAGE_WORDS];
+    for (size_t i = 0; i < IMAGE_WORDS; i++)
+        word[i] = (int32_t)load_u32(bytes + 4 * i);
+    if (word[IMAGE_SCANNER] == SCANNER_LSM)
+        reader->info.scan = stated_scan_settle(
+            &(struct stated_scan){NAN, word[IMAGE_DIMENSIONS], word[IMAGE_LINE_START],
+                                  word[IMAGE_LINE_STOP], word[IMAGE_FRAME], word[IMAGE_WIDTH],
+                                  word[IMAGE_HEIGHT], .bidirectional = word[IMAGE_PATTERN] == 1});
+    return reader_header(reader, NULL, (uint64_t)words * 4 - taken);
+}
+
 static bool expect_records(struct reader *reader, const struct legacy_header *header,
                            const char *device)
 {
@@ -67,7 +101,7 @@ static bool expect_records(struct reader *reader, const struct legacy_header *he
         return reader_refuse(reader, "too-large",
                              "an image header of %u words is beyond the limit of %d",
                              header->image_words, IMAGE_WORDS_MAX);
-    if (!reader_header(reader, NULL, (uint64_t)header->image_words * 4))
+    if (!read_image_header(reader, header->image_words))
         return false;
     double sync_ns = (int32_t)header->sync_rate_hz > 0 ? 1e9 / header->sync_rate_hz : 0;
     bool t2 = header->mode == MODE_T2;

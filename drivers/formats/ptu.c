@@ -1,14 +1,16 @@
 /* PicoQuant's unified time-tag file. */
 #include <inttypes.h>
+#include <math.h>
 #include <string.h>
 
 #include "common/memory.h"
 #include "drivers/formats/ptu_tags.h"
-#include "drivers/formats/tags.h"
+#include "drivers/formats/scan_tags.h"
 
 struct ptu_header {
     int64_t record_type, record_bits, records, sync_divider;
     double global_resolution_s, resolution_s, sync_rate_hz;
+    struct stated_scan scan;
     /* Of a recording. */
     int64_t version;
     struct stream_info recorded;
@@ -63,6 +65,7 @@ static void take_tag(void *context, const struct tag *tag)
         header->resolution_s = tag->number;
     if (tag_is(tag, "TTResult_SyncRate"))
         header->sync_rate_hz = tag->number;
+    stated_scan_take(&header->scan, tag);
     take_recording_tag(header, tag);
 }
 
@@ -137,12 +140,13 @@ static bool describe(struct reader *reader, const struct ptu_header *header)
     reader_describe_records(reader, format, tick_ns, header->resolution_s * 1e12);
     if (record_is_t2(format) && header->sync_divider > 1 && header->sync_divider <= 1000000)
         reader->info.sync_divider = (unsigned)header->sync_divider;
+    reader->info.scan = stated_scan_settle(&header->scan);
     return header->version <= 0 || restore_recording(reader, header);
 }
 
 bool ptu_open(struct reader *reader)
 {
-    struct ptu_header header = {0};
+    struct ptu_header header = {.scan = NO_STATED_SCAN};
     bool good = tags_read(reader, take_tag, &header) && describe(reader, &header) &&
                 reader_expect_records(reader, header.records);
     free(header.gaps);

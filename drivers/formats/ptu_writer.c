@@ -105,12 +105,32 @@ static void put_identity(struct header *header, const struct stream_info *info)
     put_text(header, "HW_Type", model);
 }
 
+/* As a laser-scanning microscope's. What is unknown is left out. */
+static void put_scan(struct header *header, const struct scan *scan)
+{
+    put_tag(header, "ImgHdr_Dimensions", TAG_INTEGER, 3);
+    put_tag(header, "ImgHdr_Ident", TAG_INTEGER, 3);
+    put_tag(header, "ImgHdr_LineStart", TAG_INTEGER, scan->line_start_marker);
+    put_tag(header, "ImgHdr_LineStop", TAG_INTEGER, scan->line_stop_marker);
+    put_tag(header, "ImgHdr_Frame", TAG_INTEGER, scan->frame_marker);
+    put_tag(header, "ImgHdr_BiDirect", TAG_BOOLEAN, scan->bidirectional);
+    put_tag(header, "ImgHdr_SinCorrection", TAG_INTEGER, (uint64_t)llround(scan->sine_percent));
+    if (scan->width > 0 || scan->height > 0)
+        put_tag(header, "ImgHdr_PixX", TAG_INTEGER, scan->width > 0 ? scan->width : scan->height);
+    if (scan->height > 0)
+        put_tag(header, "ImgHdr_PixY", TAG_INTEGER, scan->height);
+    if (scan->pixel_um > 0)
+        put_real(header, "ImgHdr_PixResol", TAG_REAL, scan->pixel_um);
+    if (scan->pixel_s > 0)
+        put_real(header, "ImgHdr_TimePerPixel", TAG_REAL, scan->pixel_s * 1e3);
+}
+
 static void put_measurement(struct header *header, const struct stream_info *info)
 {
     bool t2 = record_is_t2(info->records);
     double sync_ns = t2 ? info->period_ns : info->tick_ns;
     put_tag(header, "Measurement_Mode", TAG_INTEGER, t2 ? 2 : 3);
-    put_tag(header, "Measurement_SubMode", TAG_INTEGER, 0);
+    put_tag(header, "Measurement_SubMode", TAG_INTEGER, info->scan.line_start_marker ? 3 : 0);
     put_tag(header, "TTResultFormat_TTTRRecType", TAG_INTEGER, info->records->type);
     put_tag(header, "TTResultFormat_BitsPerRecord", TAG_INTEGER, 32);
     put_real(header, "MeasDesc_GlobalResolution", TAG_REAL, info->tick_ns / 1e9);
@@ -199,6 +219,8 @@ struct ptu_writer *ptu_writer_create(int fd, const struct stream_info *info, str
     header->size = sizeof preamble;
     put_identity(header, info);
     put_measurement(header, info);
+    if (info->scan.line_start_marker)
+        put_scan(header, &info->scan);
     put_totals(header, writer, info);
     writer->count_at = put_tag(header, "TTResult_NumberOfRecords", TAG_INTEGER, 0);
     put_recording(header, info);

@@ -52,6 +52,8 @@ struct sim_config {
     int64_t channels;
     struct number_list channel_gains, channel_tau_scales;
     double burst_gain, burst_s, burst_gap_s;
+    int64_t scan_width, scan_height;
+    bool scan_bidirectional;
     double scan_spread, pixel_s, bleach_s, bleach_gain;
 
     enum sim_law law;

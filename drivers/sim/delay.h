@@ -13,6 +13,7 @@ struct sim_delay {
     const struct sim_config *config;
     struct sim_random random;
     double fraction_sums[NUMBER_LIST_MAX];
+    double tau_scale; /* of the spot that a scanner is on */
     uint64_t step_pulse, ramp_pulses;
     /* Drawn ahead in tight loops: decays with mean 1, and the IRF. */
     double decays[SIM_DELAY_BATCH], responses_ns[SIM_DELAY_BATCH];
@@ -38,5 +39,6 @@ static inline double sim_delay_draw_ns(struct sim_delay *delay, uint64_t pulse, 
         mean_ns += (config->tau_ns.values[component] - mean_ns) *
                    (1 - (double)(pulse - delay->step_pulse) / (double)delay->ramp_pulses);
     mean_ns *= sim_channel_factor(&config->channel_tau_scales, channel);
-    return mean_ns * delay->decays[delay->left] + delay->responses_ns[delay->left];
+    return mean_ns * delay->tau_scale * delay->decays[delay->left] +
+           delay->responses_ns[delay->left];
 }

@@ -2,6 +2,8 @@
 
 #include <gsl/gsl_randist.h>
 
+#include "drivers/sim/scanner.h"
+
 enum {
     STEPS_PER_CALL = 4096,
     BLEACH_STEPS = 4096, /* each dims by well under a per cent */
@@ -29,6 +31,9 @@ double sim_light_mean(const struct sim_config *config, double gain)
 static void set_brightness(struct sim_brightness *brightness, const struct sim_config *config,
                            double gain)
 {
+    if (gain == brightness->gain && brightness->pulses_per_photon > 0)
+        return;
+    brightness->gain = gain;
     double mean = weigh_origins(config, gain, brightness->origin_sums);
     brightness->pulses_per_photon = 1 / mean;
     double *shares = brightness->number_sums;
@@ -85,14 +90,17 @@ static void begin_stretch(struct sim_light *light)
             light->pulse +
             sim_pulses_in(fmax(config->pixel_s, config->period_ns * 1e-9), config->period_ns);
     }
+    struct sim_spot spot = sim_spot_at(config, light->pulse);
+    light->delay.tau_scale = spot.tau_scale;
     uint64_t bleach_end;
-    double gain = bleached_gain(light, &bleach_end) * light->pixel_gain;
+    double gain = bleached_gain(light, &bleach_end) * light->pixel_gain * spot.gain;
     gain *= light->bursting ? config->burst_gain : 1;
     /* The rare pixel that would outgrow a pulse's room is dimmed. */
     set_brightness(&light->brightness, config,
                    fmin(gain, fmax(fmax(1, config->burst_gain),
                                    SIM_MEAN_PER_PULSE_MAX / sim_light_mean(config, 1))));
-    light->stretch_end = earlier(bleach_end, earlier(light->burst_end, light->pixel_end));
+    light->stretch_end =
+        earlier(earlier(bleach_end, spot.end), earlier(light->burst_end, light->pixel_end));
     find_photons(light, light->pulse);
 }
 

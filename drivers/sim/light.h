@@ -11,7 +11,7 @@ enum {
 };
 
 struct sim_brightness {
-    double pulses_per_photon;
+    double gain, pulses_per_photon;
     /* Running sums: each channel's fluorescence, then its dark counts. */
     double origin_sums[2 * CHANNELS_MAX];
     /* Running sums: one photon, two, and so on, in a pulse that has any. */

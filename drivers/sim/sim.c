@@ -4,6 +4,7 @@
 #include "drivers/sim/check.h"
 #include "drivers/sim/encoder.h"
 #include "drivers/sim/light.h"
+#include "drivers/sim/scanner.h"
 
 /* Wall time per block when paced, and the stream's time per block when not. */
 static const double PACED_BLOCK_S = 0.005, UNPACED_BLOCK_S = 1;
@@ -57,6 +58,7 @@ static void *sim_open(const struct source_config *source, struct stream_info *in
 
     snprintf(info->format, sizeof info->format, "sim");
     snprintf(info->device, sizeof info->device, "simulator");
+    info->scan = sim_scan(config);
     info->shared_dead_time = config->shared_dead_time;
     return sim;
 }

@@ -8,6 +8,9 @@
 #include "common/files.h"
 #include "common/memory.h"
 #include "common/utf8.h"
+#include "daemon/serve/image_json.h"
+#include "daemon/serve/result_json.h"
+#include "tools/analyze/image_files.h"
 #include "tools/analyze/plot.h"
 #include "tools/analyze/slices.h"
 
@@ -156,6 +159,35 @@ bool exporter_write(struct exporter *exporter, const char *path, const struct of
             return false;
     }
     return true;
+}
+
+bool exporter_write_images(struct exporter *exporter, const char *path,
+                           const struct offline *offline, json_t *report, struct notice *error)
+{
+    char stem[STEM_MAX + 16], preview[2 * PATH_SIZE], tiff[2 * PATH_SIZE];
+    choose_stem(exporter, path, stem, sizeof stem);
+    bool done = true;
+    for (size_t i = 0; done && i < offline->reading->count; i++) {
+        struct picture *picture = analysis_picture(offline->analysis, offline->reading, i);
+        if (!picture)
+            continue;
+        snprintf(tiff, sizeof tiff, "%s/%s.ch%02u.ome.tif", exporter->directory, stem,
+                 picture->channel);
+        snprintf(preview, sizeof preview, "%s/%s.ch%02u.png", exporter->directory, stem,
+                 picture->channel);
+        const char *failed = !write_ome_tiff(tiff, picture)     ? tiff
+                             : !write_preview(preview, picture) ? preview
+                                                                : NULL;
+        done =
+            !failed || fail(error, "export-failed", "cannot write %s: %s", failed, strerror(errno));
+        json_t *image =
+            json_object_get(json_array_get(json_object_get(report, "channels"), i), "image");
+        json_object_update_new(image, picture_to_json(picture));
+        json_object_set_new(image, "file", failed == tiff ? json_null() : text_to_json(tiff));
+        json_object_set_new(image, "preview", done ? text_to_json(preview) : json_null());
+        free(picture);
+    }
+    return done;
 }
 
 void exporter_close(struct exporter *exporter)

@@ -14,4 +14,7 @@ struct exporter {
 bool exporter_open(struct exporter *exporter, const char *directory, struct notice *error);
 bool exporter_write(struct exporter *exporter, const char *path, const struct offline *offline,
                     struct notice *error);
+/* An OME-TIFF and a PNG of each channel that has an image. `report` learns their names. */
+bool exporter_write_images(struct exporter *exporter, const char *path,
+                           const struct offline *offline, json_t *report, struct notice *error);
 void exporter_close(struct exporter *exporter);

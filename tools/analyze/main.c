@@ -28,6 +28,9 @@ static const char usage[] =
     "      --csv                  print one CSV row per file and channel\n"
     "      --export DIR           write each channel's fit, residuals and density into DIR,\n"
     "                             as CSV files and as an SVG plot\n"
+    "      --image DIR            write each channel of a scan into DIR, as an OME-TIFF of "
+    "photons,\n"
+    "                             lifetimes and phasors, and as a PNG preview\n"
     "  -h, --help                 show this text\n"
     "  -V, --version              show the version\n"
     "\n"
@@ -45,14 +48,14 @@ static const char usage[] =
 struct job {
     struct settings settings;
     bool json, histograms, csv;
-    const char *export_directory;
+    const char *export_directory, *image_directory;
     char **files;
     int file_count;
     struct input_files inputs;
     json_t *repeats; /* NULL, unless warnings are given once */
     size_t passed_over;
 
-    struct exporter exporter;
+    struct exporter exporter, image_exporter;
     struct progress progress;
     int printed;
 };
@@ -86,6 +89,7 @@ static bool configure(struct job *job, int argc, char **argv, struct notice *err
                                           {"histogram", no_argument, NULL, 'H'},
                                           {"csv", no_argument, NULL, 'C'},
                                           {"export", required_argument, NULL, 'e'},
+                                          {"image", required_argument, NULL, 'I'},
                                           {0}};
     struct settings_origin origin = {0};
     const char *irf_path = NULL;
@@ -95,6 +99,8 @@ static bool configure(struct job *job, int argc, char **argv, struct notice *err
         job->csv |= flag == 'C';
         if (flag == 'i')
             irf_path = optarg;
+        else if (flag == 'I')
+            job->image_directory = optarg;
         else if (flag == 'e')
             job->export_directory = optarg;
         else if (!strchr("jHC", flag))
@@ -164,10 +170,12 @@ static bool deliver(struct job *job, const struct input_file *input, struct outc
 
     json_t *report = offline ? report_of_analysis(name, offline, job->histograms)
                              : report_of_failure(name, error);
+    bool done =
+        offline && (!job->image_directory ||
+                    exporter_write_images(&job->image_exporter, name, offline, report, error));
     print(job, report, !offline);
     json_decref(report);
-    bool done =
-        offline && (!job->export_directory || exporter_write(&job->exporter, name, offline, error));
+    done = done && (!job->export_directory || exporter_write(&job->exporter, name, offline, error));
     offline_free(offline);
     if (!done)
         complain(error);
@@ -202,7 +210,8 @@ int main(int argc, char **argv)
     struct notice error;
     bool valid = configure(&job, argc, argv, &error);
     if (!valid ||
-        (job.export_directory && !exporter_open(&job.exporter, job.export_directory, &error))) {
+        (job.export_directory && !exporter_open(&job.exporter, job.export_directory, &error)) ||
+        (job.image_directory && !exporter_open(&job.image_exporter, job.image_directory, &error))) {
         complain(&error);
         return valid ? EXIT_FAILED : EXIT_USAGE;
     }
@@ -225,6 +234,7 @@ int main(int argc, char **argv)
     json_decref(job.repeats);
     input_files_free(&job.inputs);
     exporter_close(&job.exporter);
+    exporter_close(&job.image_exporter);
     if (ferror(stdout)) {
         fprintf(stderr, "%s: cannot write the results to standard output\n", program);
         return EXIT_FAILED;

@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "daemon/serve/image_json.h"
 #include "daemon/serve/result_json.h"
 #include "daemon/serve/run_json.h"
 #include "daemon/serve/slices_json.h"
@@ -20,6 +21,9 @@ json_t *report_of_analysis(const char *name, const struct offline *offline, bool
         struct slice_page page = slice_page_of(offline->slices, decay->key.channel, 0, SIZE_MAX);
         json_object_set_new(result, "slices", slices_to_json(&page));
         free(page.slices);
+        json_object_set_new(
+            json_object_get(result, "image"), "region",
+            region_to_json(offline->analysis, reading, (size_t)(decay - reading->decays)));
         if (with_histograms)
             json_object_set_new(result, "histogram", counts_to_json(decay->counts, decay->bins));
         json_array_append_new(channels, result);

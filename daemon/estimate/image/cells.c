@@ -1,0 +1,69 @@
+#include "daemon/estimate/image/cells.h"
+
+#include "daemon/estimate/pileup/waking.h"
+
+/* The shares of the cells that go where the photons are, to the peak, where the blind times end,
+ * and evenly over the period. The last two serve bright pixels and long lifetimes. */
+static const double FOR_PHOTONS = 0.35, FOR_PEAK = 0.15, FOR_WAKINGS = 0.2, FOR_PERIOD = 0.3;
+static const double PEAK_POWER = 4;
+
+/* A guard that the whole decay can do without may be needed in its brightest pixels, and it costs
+ * the dim ones next to nothing. */
+static double blind_bins(const struct pileup *pileup, const struct pileup_config *config,
+                         const struct snapshot *snapshot)
+{
+    struct waking waking = waking_of(pileup, snapshot);
+    size_t recovered = pileup->correction.choice.recovered;
+    /* The photon may have come at the very end of its bin. */
+    double bins = waking.blind_bins + (!waking.guarded && waking.blind_bins > 0);
+    if (!isnan(config->guard_ns) || recovered == 0 || recovered >= AGE_CLASSES)
+        return bins;
+    return fmax(bins, guard_bins(&snapshot->intervals.ladder, recovered, waking.period_bins));
+}
+
+static void place_edges(const uint64_t *counts, uint32_t bins, struct pixel_plan *plan)
+{
+    double *weights = allocate(bins, sizeof *weights), photons = 0, peaked = 0;
+    for (uint32_t bin = 0; bin < bins; bin++) {
+        photons += (double)counts[bin];
+        peaked += pow((double)counts[bin], PEAK_POWER);
+    }
+    for (uint32_t bin = 0; bin < bins; bin++) {
+        double share = (double)counts[bin] / fmax(photons, 1);
+        uint32_t waking = (uint32_t)pixel_plan_ready(plan, bin) % (1U << BIN_BITS);
+        weights[bin] += FOR_PHOTONS * share + FOR_PERIOD / bins +
+                        FOR_PEAK * pow((double)counts[bin], PEAK_POWER) / fmax(peaked, 1);
+        weights[waking > 0 && waking < bins ? waking : bin] += FOR_WAKINGS * share;
+    }
+    /* What a single bin takes beyond its cell's share is not owed by the others. */
+    double left = 1;
+    uint32_t bin = 0;
+    for (uint32_t cell = 0; cell < PIXEL_CELLS; cell++) {
+        double share = left / (PIXEL_CELLS - cell), taken = 0;
+        plan->edges[cell] = bin;
+        while (bin < bins && (taken == 0 || taken + weights[bin] / 2 < share))
+            taken += weights[bin++];
+        left -= taken;
+    }
+    plan->edges[PIXEL_CELLS] = bins;
+    free(weights);
+}
+
+struct pixel_plan plan_cells(const struct pileup_config *config, const struct snapshot *snapshot)
+{
+    struct pixel_plan plan = {.period_bins = snapshot->period_ns / snapshot->bin_ns};
+    if (snapshot->pulses > 0 && !snapshot->stated_pulses && plan.period_bins >= 1) {
+        struct pileup pileup = {0};
+        struct result *unused = allocate(1, sizeof *unused);
+        pileup_update(&pileup, config, snapshot, true, unused);
+        plan.until_sync = pileup.model == PILEUP_FIRST_PHOTON;
+        plan.blind_bins = blind_bins(&pileup, config, snapshot);
+        pileup_free(&pileup);
+        free(unused);
+    }
+    double bins =
+        fmin((double)snapshot->bins, plan.period_bins >= 1 ? ceil(plan.period_bins) : INFINITY);
+    place_edges(snapshot->blinding_counts ? snapshot->blinding_counts : snapshot->counts,
+                (uint32_t)bins, &plan);
+    return plan;
+}

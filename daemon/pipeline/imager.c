@@ -1,0 +1,383 @@
+#include "daemon/pipeline/imager.h"
+
+#include <inttypes.h>
+#include <math.h>
+#include <string.h>
+
+#include "common/memory.h"
+#include "daemon/acquire/image/region.h"
+#include "daemon/acquire/image/sweeps.h"
+#include "daemon/estimate/image/cells.h"
+#include "daemon/estimate/pileup/plan.h"
+
+/* Eight million records: they are counted again within a tenth of what the ring can wait. */
+static const size_t KEPT_BYTES_MAX = 32 << 20;
+/* Plans are made whenever the records have doubled, and then at even steps. */
+static const uint64_t FIRST_PLAN_RECORDS = 1 << 10, PLAN_STEP_MAX = 1 << 24;
+/* A blind time that is too long by this share is still right, and not worth changing. */
+static const double BLIND_SLACK = 0.1;
+
+/* What a restart throws away. */
+struct counting {
+    struct scan scan; /* with its size, once that is known */
+    struct sweeps sweeps;
+    uint64_t records, next_plan;
+    uint64_t planned; /* a bit for each of the plans */
+    struct pixel_plan plans[CHANNELS_MAX];
+    struct pixels *pixels;
+    struct region *region;
+
+    struct line_queue kept;
+    bool forgetful;       /* a line is no longer kept */
+    uint64_t first_frame; /* earlier lines have no known row, and are not counted */
+    /* With image.frames: the lines of each row that are kept, or -1 if it has one that is not. */
+    int32_t row_lines[IMAGE_SIDE_MAX];
+};
+
+struct imager {
+    struct ingest *ingest;
+    struct image_config config;
+    struct pileup_config pileup;
+    struct stream_info info;
+    struct scan scan;     /* in force */
+    struct counting *now; /* NULL: there is no scan, or its records have no pulses to go by */
+};
+
+struct imager *imager_create(struct ingest *ingest)
+{
+    struct imager *imager = allocate(1, sizeof *imager);
+    imager->ingest = ingest;
+    return imager;
+}
+
+static void stop_counting(struct imager *imager)
+{
+    struct counting *now = imager->now;
+    imager->now = NULL;
+    if (!now)
+        return;
+    sweeps_free(&now->sweeps);
+    pixels_release(now->pixels);
+    region_destroy(now->region);
+    line_queue_clear(&now->kept);
+    free(now);
+}
+
+void imager_destroy(struct imager *imager)
+{
+    if (imager)
+        stop_counting(imager);
+    free(imager);
+}
+
+static void renew_region(struct imager *imager)
+{
+    struct counting *now = imager->now;
+    region_destroy(now->region);
+    now->region = NULL;
+    if (imager->config.region.count == 0)
+        return;
+    now->region = region_create(&imager->config.region, &imager->info, plan_intervals,
+                                imager->pileup.guard_ns);
+    for (const struct line *line = now->kept.first; line; line = line->next)
+        if (line->frame >= now->first_frame)
+            region_add_line(now->region, now->pixels, line);
+}
+
+static void count_again(struct imager *imager)
+{
+    struct counting *now = imager->now;
+    pixels_clear(now->pixels);
+    memset(now->row_lines, 0, now->scan.height * sizeof *now->row_lines);
+    for (unsigned channel = 0; channel < CHANNELS_MAX; channel++)
+        if (now->planned >> channel & 1)
+            pixels_follow(now->pixels, channel, &now->plans[channel]);
+    for (const struct line *line = now->kept.first; line; line = line->next)
+        if (line->frame >= now->first_frame) {
+            pixels_add_line(now->pixels, line, 1);
+            now->row_lines[line->row]++;
+        }
+    renew_region(imager);
+}
+
+/* A finished run may still hold the old ones. */
+static void renew_pixels(struct imager *imager)
+{
+    struct counting *now = imager->now;
+    const struct stream_info *info = &imager->info;
+    double bins = info->period_ns > 0 ? ceil(info->period_ns * 1e3 / info->bin_ps) : INFINITY;
+    pixels_release(now->pixels);
+    now->pixels = NULL;
+    now->pixels = pixels_create(&now->scan, info->shared_dead_time,
+                                (uint32_t)fmin(bins, record_bins(info->records)));
+    count_again(imager);
+}
+
+/* With image.frames the line leaves the image too, unless that would blank its row. */
+static void forget_oldest(struct imager *imager, bool expired)
+{
+    struct counting *now = imager->now;
+    struct line *line = line_pop(&now->kept);
+    now->forgetful = true;
+    if (imager->config.frames > 0 && line->frame >= now->first_frame) {
+        if (--now->row_lines[line->row] > 0)
+            pixels_add_line(now->pixels, line, -1);
+        else if (expired)
+            pixels_clear_row(now->pixels, line->row);
+        else
+            now->row_lines[line->row] = -1;
+    }
+    free(line);
+}
+
+/* Whether `line` takes the place of `old`, or comes after the one that did. */
+static bool has_expired(const struct line *old, const struct line *line, uint64_t frames)
+{
+    return old && frames > 0 && old->frame + frames < line->frame + (old->row <= line->row ? 1 : 0);
+}
+
+static void take_line(void *context, struct line *line)
+{
+    struct imager *imager = context;
+    struct counting *now = imager->now;
+    if (!image_size_allowed(now->scan.width, now->scan.height)) {
+        free(line);
+        return;
+    }
+    if (!now->pixels)
+        renew_pixels(imager);
+    while (has_expired(now->kept.first, line, (uint64_t)imager->config.frames))
+        forget_oldest(imager, true);
+    if (now->row_lines[line->row] < 0) {
+        pixels_clear_row(now->pixels, line->row);
+        now->row_lines[line->row] = 0;
+    }
+    now->row_lines[line->row] += imager->config.frames > 0;
+    line_push(&now->kept, line);
+    pixels_add_line(now->pixels, line, 1);
+    if (now->region)
+        region_add_line(now->region, now->pixels, line);
+    while (now->kept.bytes > KEPT_BYTES_MAX)
+        forget_oldest(imager, false);
+}
+
+static void judge_lead(void *context, uint64_t frame, bool whole)
+{
+    struct imager *imager = context;
+    uint64_t before = imager->now->first_frame;
+    imager->now->first_frame = whole ? 0 : frame;
+    if (imager->now->first_frame != before && imager->now->pixels)
+        count_again(imager);
+}
+
+void imager_restart(struct imager *imager)
+{
+    const struct stream_info *info = &imager->info;
+    stop_counting(imager);
+    imager->scan = scan_in_force(&imager->config, &info->scan);
+    if (!imager->scan.line_start_marker || !info->records || record_is_t2(info->records))
+        return;
+    struct counting *now = imager->now = allocate(1, sizeof *now);
+    now->scan = imager->scan;
+    now->sweeps = (struct sweeps){.raster = {&now->scan, {take_line, judge_lead, imager}},
+                                  .format = info->records,
+                                  .pulse_s = info->tick_ns * 1e-9};
+    now->next_plan = FIRST_PLAN_RECORDS;
+}
+
+/* Behind a router, the channel with the most photons plans for all. */
+static bool plan_channel(struct imager *imager, unsigned channel, struct pixel_plan *plan)
+{
+    const struct ledger *ledger = ingest_ledger(imager->ingest);
+    struct decay_key key = whole_decay(channel);
+    FOR_COUNTED (decay, &ledger->tally)
+        if (imager->info.shared_dead_time && channel == 0 &&
+            decay->arrivals.photons > tally_photons(&ledger->tally, key))
+            key = decay->key;
+    if (tally_photons(&ledger->tally, key) == 0)
+        return false;
+    struct snapshot snapshot;
+    ledger_snapshot(ledger, &ledger->tally, key, &snapshot);
+    *plan = plan_cells(&imager->pileup, &snapshot);
+    snapshot_free(&snapshot);
+    return true;
+}
+
+static bool still_serves(const struct pixel_plan *old, const struct pixel_plan *plan)
+{
+    return old->until_sync == plan->until_sync && old->blind_bins >= plan->blind_bins &&
+           old->blind_bins <= (1 + BLIND_SLACK) * plan->blind_bins;
+}
+
+/* Unless all is to be counted `afresh`, a channel keeps its cells, and its blind time changes only
+ * for the lines to come. Returns whether any has. */
+static bool make_plans(struct imager *imager, bool afresh)
+{
+    struct counting *now = imager->now;
+    bool changed = false;
+    ingest_settle(imager->ingest);
+    for (unsigned channel = 0; channel < (imager->info.shared_dead_time ? 1 : CHANNELS_MAX);
+         channel++) {
+        struct pixel_plan plan;
+        if (!plan_channel(imager, channel, &plan))
+            continue;
+        const struct pixel_plan *old = afresh ? NULL : pixels_plan(now->pixels, channel);
+        if (old && old->edges[PIXEL_CELLS] > 0) {
+            if (still_serves(old, &plan))
+                continue;
+            memcpy(plan.edges, old->edges, sizeof plan.edges);
+        }
+        now->plans[channel] = plan;
+        now->planned |= (uint64_t)1 << channel;
+        changed = true;
+        if (old)
+            pixels_follow(now->pixels, channel, &plan);
+    }
+    return changed;
+}
+
+static bool same_number(double one, double other)
+{
+    return one == other || (isnan(one) && isnan(other));
+}
+
+static bool same_list(const struct number_list *one, const struct number_list *other)
+{
+    return one->count == other->count &&
+           memcmp(one->values, other->values, one->count * sizeof *one->values) == 0;
+}
+
+void imager_configure(struct imager *imager, const struct settings *settings)
+{
+    const struct pileup_config *pileup = &settings->estimate.pileup;
+    struct scan scan = scan_in_force(&settings->image, &imager->info.scan), old = imager->scan;
+    bool same_region = same_list(&settings->image.region, &imager->config.region);
+    bool same_counts =
+        pileup->model == imager->pileup.model &&
+        same_number(pileup->dead_time_ns, imager->pileup.dead_time_ns) &&
+        same_number(pileup->guard_ns, imager->pileup.guard_ns) &&
+        settings->image.frames == imager->config.frames && scan.shift_pixels == old.shift_pixels &&
+        scan.sine_percent == old.sine_percent && scan.bidirectional == old.bidirectional;
+    imager->config = settings->image;
+    imager->pileup = *pileup;
+    imager->scan = scan;
+    struct counting *now = imager->now;
+    if (!now || !scan_has_same_lines(&scan, &old)) {
+        imager_restart(imager);
+        return;
+    }
+    scan.width = now->scan.width;
+    scan.height = now->scan.height;
+    now->scan = scan;
+    while (now->kept.first &&
+           has_expired(now->kept.first, now->kept.last, (uint64_t)imager->config.frames)) {
+        free(line_pop(&now->kept));
+        now->forgetful = true;
+    }
+    if (!same_counts)
+        make_plans(imager, true);
+    if (now->pixels && !same_counts)
+        renew_pixels(imager);
+    else if (now->pixels && !same_region)
+        renew_region(imager);
+}
+
+void imager_begin(struct imager *imager, const struct stream_info *info)
+{
+    struct scan scan = scan_in_force(&imager->config, &info->scan);
+    bool goes_on = imager->now && scan_has_same_lines(&scan, &imager->scan) &&
+                   info->records == imager->info.records && info->bin_ps == imager->info.bin_ps &&
+                   info->shared_dead_time == imager->info.shared_dead_time;
+    imager_break(imager);
+    imager->info = *info;
+    imager->info.curves = NULL;
+    if (!goes_on)
+        imager_restart(imager);
+}
+
+size_t imager_room(const struct imager *imager)
+{
+    return imager->now ? imager->now->next_plan - imager->now->records : SIZE_MAX;
+}
+
+void imager_add(struct imager *imager, const uint32_t *words, size_t count)
+{
+    struct counting *now = imager->now;
+    if (!now)
+        return;
+    sweeps_add(&now->sweeps, words, count);
+    if ((now->records += count) < now->next_plan)
+        return;
+    now->next_plan += now->records < PLAN_STEP_MAX ? now->records : PLAN_STEP_MAX;
+    bool afresh = !now->forgetful;
+    /* A line can only be taken out as it was put in. */
+    if (make_plans(imager, afresh) && now->pixels && (afresh || imager->config.frames > 0))
+        count_again(imager);
+}
+
+void imager_break(struct imager *imager)
+{
+    if (imager->now)
+        sweeps_break(&imager->now->sweeps);
+}
+
+static void warn_of_markers(const struct imager *imager, struct notices *warnings)
+{
+    const struct counting *now = imager->now;
+    const struct sweeps *sweeps = &now->sweeps;
+    const struct totals *totals = &ingest_ledger(imager->ingest)->totals;
+    if (!sweeps_make_sense(sweeps))
+        notices_add(warnings, "no-image",
+                    "The markers are not those of a scan: %" PRIu64 " of %" PRIu64
+                    " lines are unlike those before them. There is only the whole decay. Check "
+                    "image.line_start_marker and image.line_stop_marker.",
+                    sweeps->uneven_lines, sweeps->uneven_lines + sweeps->even_lines);
+    else if (!image_size_allowed(now->scan.width, now->scan.height))
+        notices_add(warnings, "no-image",
+                    "An image of %u x %u is beyond the limit of %d pixels and %d a side, so there "
+                    "is only the whole decay. A smaller image.width merges columns.",
+                    now->scan.width, now->scan.height, IMAGE_PIXELS_MAX, IMAGE_SIDE_MAX);
+    else if (totals->photons > 0 && (!now->pixels || pixels_facts(now->pixels)->frames == 0))
+        notices_add(warnings, "no-image",
+                    "No line of the scan has a known place, so there is only the whole decay. "
+                    "Lines are to begin at marker %u. Check the scanner, and the image settings.",
+                    now->scan.line_start_marker);
+    else if (sweeps->raster.dropped > 0 && sweeps->raster.markers == 0)
+        notices_add(warnings, "image-incomplete",
+                    "Data were lost, and with no frame marker the later lines have no known "
+                    "place. They are left out of the image. Start again, or wire a frame marker.");
+}
+
+void imager_warn(const struct imager *imager, struct notices *warnings)
+{
+    const struct counting *now = imager->now;
+    if (!now && imager->scan.line_start_marker && imager->info.records)
+        notices_add(warnings, "no-image", "Images need T3 records, and these are T2.");
+    if (!now)
+        return;
+    const struct pixels_facts *facts = now->pixels ? pixels_facts(now->pixels) : NULL;
+    if (facts && (facts->full || facts->left_out))
+        notices_add(warnings, "image-incomplete", "%s",
+                    facts->full ? "A pixel is full, so the image takes no more photons. Start "
+                                  "again, or set image.frames."
+                                : "Some channels have no image, as all together would be beyond "
+                                  "the limit of memory. Use fewer pixels or channels.");
+    warn_of_markers(imager, warnings);
+}
+
+struct scan_view imager_view(struct imager *imager)
+{
+    const struct counting *now = imager->now;
+    if (!now || !now->pixels || pixels_facts(now->pixels)->frames == 0 ||
+        !sweeps_make_sense(&now->sweeps))
+        return (struct scan_view){0};
+    return (struct scan_view){
+        pixels_retain(now->pixels), *pixels_facts(now->pixels),
+        now->scan.pixel_um,         imager->config.binning,
+        imager->config.region,      now->region ? region_frames(now->region) : 0};
+}
+
+void imager_region_snapshot(struct imager *imager, unsigned channel, struct snapshot *snapshot)
+{
+    region_snapshot(imager->now->region, channel, snapshot);
+}
