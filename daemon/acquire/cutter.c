@@ -7,8 +7,13 @@
 #include "drivers/records/markers.h"
 
 enum {
+    /* Looks within an epoch, each so many times further in, catch the light before it changes. */
+    FIRST_LOOK_RECORDS = 1 << 15,
+    LOOK_GROWTH = 4,
     /* Twice what the guard's first trial takes on two channels, so that the first slice has it. */
-    EPOCH_RECORDS = 1 << 19,
+    EPOCH_RECORDS = FIRST_LOOK_RECORDS * LOOK_GROWTH * LOOK_GROWTH,
+    /* So that the fits of one epoch take no more than about a second. */
+    EPOCH_CUTS = 4096,
     /* A channel's snapshots are never further apart than this. */
     SNAPSHOT_PHOTONS_MAX = 1 << 25,
     /* Beyond this, words are dropped; beyond twice this, cuts too. */
@@ -23,9 +28,9 @@ static const double EPOCH_S = 0.1;
 static const double BRIGHTER = 1.5, BRIGHTER_SIGNIFICANCE = 5;
 
 struct channel_course {
-    uint64_t in_slice, in_epoch;
+    uint64_t in_slice, since_look;
     uint64_t since_snapshot, snapshot_step; /* the step doubles from one to the next */
-    double brightest_hz;                    /* of the epochs that had a snapshot */
+    double brightest_hz;                    /* of the stretches that ended in a snapshot */
 };
 
 struct cutter {
@@ -34,12 +39,12 @@ struct cutter {
     struct slice_rule rule;
 
     /* On the counter's clock: the run's `zero_s`, where the steps of `every_s` count from, and the
-     * starts of the slice and the epoch. */
-    stream_ticks zero_ticks, origin_ticks, slice_ticks, epoch_ticks;
+     * starts of the slice and the epoch, and the last look. */
+    stream_ticks zero_ticks, origin_ticks, slice_ticks, epoch_ticks, look_ticks;
     double zero_s;
     uint64_t steps;
 
-    uint64_t index, slice_photons, slice_folded_pulses, epoch_records;
+    uint64_t index, slice_photons, slice_folded_pulses, epoch_records, look_records;
     uint64_t run_photons; /* the ledger's, when last seen */
     bool broken, gap;
     uint64_t by_top_bits[1 << TOP_BITS];
@@ -92,7 +97,9 @@ static double seconds_of(const struct cutter *cutter, stream_ticks ticks)
 void cutter_set_rule(struct cutter *cutter, struct slice_rule rule)
 {
     cutter->rule = rule;
-    cutter->origin_ticks = cutter->slice_ticks = cutter->epoch_ticks = now_ticks(cutter);
+    cutter->origin_ticks = cutter->slice_ticks = cutter->epoch_ticks = cutter->look_ticks =
+        now_ticks(cutter);
+    cutter->look_records = FIRST_LOOK_RECORDS;
     cutter->steps = 0;
     cutter->run_photons = cutter->ledger->totals.photons;
     cutter->slice_folded_pulses = cutter->counter->folded_pulses;
@@ -105,7 +112,7 @@ void cutter_set_rule(struct cutter *cutter, struct slice_rule rule)
 void cutter_change_clock(struct cutter *cutter, double tick_ns)
 {
     stream_ticks *times[] = {&cutter->zero_ticks, &cutter->origin_ticks, &cutter->slice_ticks,
-                             &cutter->epoch_ticks};
+                             &cutter->epoch_ticks, &cutter->look_ticks};
     for (size_t i = 0; i < LENGTH(times); i++) {
         stream_ticks ago = now_ticks(cutter) - *times[i];
         bool same = tick_ns == cutter->counter->info.tick_ns;
@@ -134,7 +141,7 @@ struct cutter_room cutter_room(const struct cutter *cutter, const uint32_t *word
     struct cutter_room room = {count, TICKS_NEVER, UINT64_MAX};
     if (!slices_wanted(cutter->rule))
         return room;
-    size_t most = EPOCH_RECORDS - cutter->epoch_records;
+    size_t most = cutter->look_records - cutter->epoch_records;
     most = most < SURVEY_WORDS_MAX ? most : SURVEY_WORDS_MAX;
     room.records = count < most ? count : most;
     if (cutter->rule.marker && room.records > 0)
@@ -157,7 +164,7 @@ static void sort_photons(struct cutter *cutter)
         struct event event = record_decode(cutter->counter->info.records, top << (32 - TOP_BITS));
         if (event.kind == EVENT_PHOTON) {
             cutter->channels[event.channel].in_slice += records;
-            cutter->channels[event.channel].in_epoch += records;
+            cutter->channels[event.channel].since_look += records;
         }
     }
 }
@@ -227,20 +234,21 @@ static void take_records(struct cutter *cutter, const uint32_t *words, size_t co
     }
 }
 
-bool cutter_advance(struct cutter *cutter, const uint32_t *words, size_t count)
+enum cutter_stop cutter_advance(struct cutter *cutter, const uint32_t *words, size_t count)
 {
     if (!slices_wanted(cutter->rule))
-        return false;
+        return CUTTER_GOES_ON;
     if (count > 0) {
         take_records(cutter, words, count);
-        return cutter->epoch_records >= EPOCH_RECORDS;
-    }
-    if (now_ticks(cutter) >= step_end_ticks(cutter)) {
+    } else if (now_ticks(cutter) >= step_end_ticks(cutter)) {
         if (now_ticks(cutter) > cutter->slice_ticks)
             cut_if_room(cutter, now_ticks(cutter));
         cutter->steps++;
     }
-    return now_ticks(cutter) >= epoch_end_ticks(cutter);
+    if (cutter->epoch_records >= EPOCH_RECORDS || cutter->open->cut_count >= EPOCH_CUTS ||
+        (count == 0 && now_ticks(cutter) >= epoch_end_ticks(cutter)))
+        return CUTTER_ENDS_EPOCH;
+    return cutter->epoch_records >= cutter->look_records ? CUTTER_LOOKS : CUTTER_GOES_ON;
 }
 
 void cutter_finish_slice(struct cutter *cutter)
@@ -250,22 +258,22 @@ void cutter_finish_slice(struct cutter *cutter)
         cut(cutter, now_ticks(cutter));
 }
 
-static double epoch_duration_s(const struct cutter *cutter)
+static double since_look_s(const struct cutter *cutter)
 {
-    stream_ticks ticks = now_ticks(cutter) - cutter->epoch_ticks;
+    stream_ticks ticks = now_ticks(cutter) - cutter->look_ticks;
     return seconds_of(cutter, ticks > 0 ? ticks : 1);
 }
 
 static bool has_brightened(const struct cutter *cutter, const struct channel_course *course)
 {
-    double expected = BRIGHTER * course->brightest_hz * epoch_duration_s(cutter);
-    return (double)course->in_epoch > expected + BRIGHTER_SIGNIFICANCE * sqrt(expected);
+    double expected = BRIGHTER * course->brightest_hz * since_look_s(cutter);
+    return (double)course->since_look > expected + BRIGHTER_SIGNIFICANCE * sqrt(expected);
 }
 
 static bool wants_snapshot(const struct cutter *cutter, const struct channel_course *course)
 {
-    return course->in_epoch > 0 &&
-           (course->since_snapshot + course->in_epoch >= course->snapshot_step ||
+    return course->since_look > 0 &&
+           (course->since_snapshot + course->since_look >= course->snapshot_step ||
             has_brightened(cutter, course));
 }
 
@@ -287,23 +295,29 @@ static void take_snapshots(struct cutter *cutter)
             ledger_snapshot(cutter->ledger, &cutter->ledger->tally, whole_decay(channel),
                             epoch_add_snapshot(cutter->open));
             uint64_t step =
-                has_brightened(cutter, course) ? course->in_epoch : 2 * course->snapshot_step;
+                has_brightened(cutter, course) ? course->since_look : 2 * course->snapshot_step;
             course->snapshot_step = step < SNAPSHOT_PHOTONS_MAX ? step : SNAPSHOT_PHOTONS_MAX;
             course->since_snapshot = 0;
             course->brightest_hz =
-                fmax(course->brightest_hz, (double)course->in_epoch / epoch_duration_s(cutter));
+                fmax(course->brightest_hz, (double)course->since_look / since_look_s(cutter));
         } else {
-            course->since_snapshot += course->in_epoch;
+            course->since_snapshot += course->since_look;
         }
-        course->in_epoch = 0;
+        course->since_look = 0;
     }
 }
 
-void cutter_end_epoch(struct cutter *cutter, bool broken)
+void cutter_stop(struct cutter *cutter, enum cutter_stop stop)
 {
     if (!slices_wanted(cutter->rule))
         return;
     take_snapshots(cutter);
+    cutter->look_ticks = now_ticks(cutter);
+    cutter->look_records =
+        stop == CUTTER_LOOKS ? LOOK_GROWTH * cutter->look_records : FIRST_LOOK_RECORDS;
+    if (stop == CUTTER_LOOKS)
+        return;
+    bool broken = stop == CUTTER_BREAKS;
     struct epoch *epoch = cutter->open;
     if (epoch->word_count > 0 || epoch->cut_count > 0 || epoch->snapshot_count > 0) {
         cutter->open = cutter->counter->epoch = allocate(1, sizeof *epoch);
@@ -312,7 +326,7 @@ void cutter_end_epoch(struct cutter *cutter, bool broken)
         if (cutter->backlog_bytes > BACKLOG_BYTES)
             epoch_drop_words(epoch);
         cutter->dropped_words |= epoch->dropped;
-        cutter->backlog_bytes += epoch_bytes(epoch);
+        cutter->backlog_bytes += epoch_burden_bytes(epoch);
         *cutter->end = epoch;
         cutter->end = &epoch->next;
     }
@@ -327,7 +341,7 @@ struct epoch *cutter_take(struct cutter *cutter, bool all)
     struct epoch *epoch = cutter->oldest;
     if (epoch && epoch->next && !all) {
         cutter->oldest = epoch->next;
-        cutter->backlog_bytes -= epoch_bytes(epoch);
+        cutter->backlog_bytes -= epoch_burden_bytes(epoch);
         epoch->next = NULL;
     } else {
         cutter->oldest = NULL;

@@ -36,15 +36,22 @@ struct cutter_room {
     uint64_t photons;
 };
 struct cutter_room cutter_room(const struct cutter *cutter, const uint32_t *words, size_t count);
-/* The counter has taken these; with none, its clock has met a limit. True if the epoch is over. */
-bool cutter_advance(struct cutter *cutter, const uint32_t *words, size_t count);
+
+enum cutter_stop {
+    CUTTER_GOES_ON,
+    CUTTER_LOOKS,      /* whether snapshots are due */
+    CUTTER_ENDS_EPOCH, /* after such a look */
+    CUTTER_BREAKS,     /* likewise, and the next record will not continue the last */
+};
+
+/* The counter has taken these; with none, its clock has met a limit. */
+enum cutter_stop cutter_advance(struct cutter *cutter, const uint32_t *words, size_t count);
 /* Ends the slice that is open. */
 void cutter_finish_slice(struct cutter *cutter);
 
-/* Whether the ledger must be settled for cutter_end_epoch. */
+/* Whether the ledger must be settled for cutter_stop. */
 bool cutter_wants_snapshots(struct cutter *cutter);
-/* With `broken`, the next record will not continue the last. */
-void cutter_end_epoch(struct cutter *cutter, bool broken);
+void cutter_stop(struct cutter *cutter, enum cutter_stop stop);
 
 /* The oldest epoch that waits, or with `all` every one, for the caller to destroy; or NULL. */
 struct epoch *cutter_take(struct cutter *cutter, bool all);

@@ -6,6 +6,9 @@
 #include "common/values.h"
 #include "daemon/acquire/ledger.h"
 
+/* So that a backlog of tiny slices is worked off in seconds too. */
+static const size_t FIT_BYTES = 1024;
+
 /* An array has room for the next power of two. */
 static size_t room_for(size_t count)
 {
@@ -59,11 +62,11 @@ void epoch_drop_words(struct epoch *epoch)
         epoch->cuts[i].words = 0;
 }
 
-size_t epoch_bytes(const struct epoch *epoch)
+size_t epoch_burden_bytes(const struct epoch *epoch)
 {
     size_t bytes = sizeof *epoch + epoch->word_count * sizeof *epoch->words +
                    epoch->cut_count * sizeof *epoch->cuts +
-                   epoch->photons_count * sizeof *epoch->photons;
+                   epoch->photons_count * (epoch->dropped ? sizeof *epoch->photons : FIT_BYTES);
     for (size_t i = 0; i < epoch->snapshot_count; i++) {
         const struct snapshot *snapshot = &epoch->snapshots[i];
         bytes += sizeof *snapshot + snapshot->bins * sizeof *snapshot->counts +

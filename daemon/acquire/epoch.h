@@ -28,7 +28,7 @@ struct epoch {
     uint32_t *words;
     struct cut *cuts;
     uint64_t *photons; /* for each cut in turn, of each of its channels */
-    /* The run up to this epoch's end, for the channels that have gained much since their last. */
+    /* The run at places within it, oldest first, for the channels that had gained much. */
     struct snapshot *snapshots;
     size_t word_count, cut_count, photons_count, snapshot_count;
 };
@@ -40,7 +40,7 @@ void epoch_add_cut(struct epoch *epoch, struct slice_span span, uint64_t pulses,
 /* For the caller to fill. */
 struct snapshot *epoch_add_snapshot(struct epoch *epoch);
 void epoch_drop_words(struct epoch *epoch);
-/* About. */
-size_t epoch_bytes(const struct epoch *epoch);
+/* About the memory that it takes, and more for each fit that it needs. */
+size_t epoch_burden_bytes(const struct epoch *epoch);
 /* With all that follow it. */
 void epoch_destroy(struct epoch *epoch);

@@ -77,23 +77,25 @@ static bool settling_is_slow(const struct ingest *ingest)
     return ingest->counter.bins && bin_counter_is_large(ingest->counter.bins);
 }
 
-static void end_epoch(struct ingest *ingest, bool broken)
+static void stop_cutter(struct ingest *ingest, enum cutter_stop stop)
 {
+    if (stop == CUTTER_GOES_ON)
+        return;
     if (cutter_wants_snapshots(ingest->cutter))
         ingest_settle(ingest);
-    cutter_end_epoch(ingest->cutter, broken);
+    cutter_stop(ingest->cutter, stop);
 }
 
 void ingest_finish_slice(struct ingest *ingest)
 {
     cutter_finish_slice(ingest->cutter);
-    end_epoch(ingest, false);
+    stop_cutter(ingest, CUTTER_ENDS_EPOCH);
 }
 
 static void ingest_break(struct ingest *ingest)
 {
     stream_counter_break(&ingest->counter, ingest->ledger);
-    end_epoch(ingest, true);
+    stop_cutter(ingest, CUTTER_BREAKS);
 }
 
 void ingest_finish(struct ingest *ingest)
@@ -108,8 +110,7 @@ void ingest_end_stream(struct ingest *ingest)
     stream_ticks end_ticks = clock->elapsed_ticks + ingest->counter.info.quiet_end_ticks;
     for (stream_ticks next; (next = cutter_room(ingest->cutter, NULL, 0).ticks) < end_ticks;) {
         record_clock_idle(clock, next > clock->elapsed_ticks ? next - clock->elapsed_ticks : 0);
-        if (cutter_advance(ingest->cutter, NULL, 0))
-            end_epoch(ingest, false);
+        stop_cutter(ingest, cutter_advance(ingest->cutter, NULL, 0));
     }
     record_clock_idle(clock, end_ticks - clock->elapsed_ticks);
     ingest_finish(ingest);
@@ -266,8 +267,8 @@ static size_t count_some(struct ingest *ingest, const uint32_t *words, size_t co
         pass_cut(ingest, words[0]);
     else if (bin_counter_is_full(ingest->counter.bins))
         ingest_settle(ingest);
-    if (!ingest->duration_reached && cutter_advance(ingest->cutter, words, taken))
-        end_epoch(ingest, false);
+    if (!ingest->duration_reached)
+        stop_cutter(ingest, cutter_advance(ingest->cutter, words, taken));
     return taken;
 }
 

@@ -9,8 +9,7 @@ enum {
 
 struct sliced_channel {
     struct decay_key key;
-    struct snapshot snapshot; /* the latest */
-    bool outdated;            /* the basis is not of that snapshot and the present settings */
+    struct snapshot snapshot; /* of the basis */
     struct basis basis;
 };
 
@@ -21,6 +20,7 @@ struct slicer {
     struct exposers *exposers;
     struct lifetime_fit work;
     int64_t overflow_pulses;
+    bool outdated;   /* the bases are of other settings */
     bool incomplete; /* the open slice lacks some of its records */
 };
 
@@ -52,33 +52,51 @@ void slicer_configure(struct slicer *slicer, const struct settings *settings,
     slicer->config = settings->estimate;
     irf_set_free(&slicer->irfs);
     irf_set_overlay(&slicer->irfs, irfs);
-    FOR_DECAYS (struct sliced_channel, channel, &slicer->channels)
-        channel->outdated = true;
+    slicer->outdated = true;
+}
+
+static void fit_basis(const struct slicer *slicer, const struct snapshot *snapshot,
+                      struct basis *basis)
+{
+    unsigned channel = snapshot->key.channel;
+    basis_update(basis, &slicer->config, snapshot, irf_set_find(&slicer->irfs, channel));
+    if (basis->quality == QUALITY_GOOD &&
+        !irf_set_covers(&slicer->irfs, channel, &(struct notice){0}))
+        basis->quality = QUALITY_DOUBTFUL;
+}
+
+/* Swaps the snapshot for the channel's own, if it makes the better basis. */
+static void offer_snapshot(struct slicer *slicer, struct snapshot *snapshot, bool shared)
+{
+    struct sliced_channel *channel =
+        decay_obtain(&slicer->channels, snapshot->key, sizeof *channel);
+    struct basis later = {0};
+    fit_basis(slicer, snapshot, &later);
+    if (!basis_gives_way(&channel->basis, &later)) {
+        channel->basis.doubted_later = later.quality != QUALITY_GOOD;
+        basis_free(&later);
+        return;
+    }
+    struct snapshot earlier = channel->snapshot;
+    basis_free(&channel->basis);
+    channel->basis = later;
+    channel->snapshot = *snapshot;
+    *snapshot = earlier;
+    exposers_follow(slicer->exposers, channel->key.channel, shared, &channel->basis);
 }
 
 static void renew_bases(struct slicer *slicer, struct epoch *epoch)
 {
-    for (; epoch->snapshot_count > 0; epoch->snapshot_count--) {
-        const struct snapshot *snapshot = &epoch->snapshots[epoch->snapshot_count - 1];
-        struct sliced_channel *channel =
-            decay_obtain(&slicer->channels, snapshot->key, sizeof *channel);
-        snapshot_free(&channel->snapshot);
-        channel->snapshot = *snapshot;
-        channel->outdated = true;
-    }
     FOR_DECAYS (struct sliced_channel, channel, &slicer->channels) {
-        if (!channel->outdated)
-            continue;
-        unsigned number = channel->key.channel;
-        struct basis *basis = &channel->basis;
-        basis_update(basis, &slicer->config, &channel->snapshot,
-                     irf_set_find(&slicer->irfs, number));
-        if (basis->quality == QUALITY_GOOD &&
-            !irf_set_covers(&slicer->irfs, number, &(struct notice){0}))
-            basis->quality = QUALITY_DOUBTFUL;
-        exposers_follow(slicer->exposers, number, epoch->shared_dead_time, basis);
-        channel->outdated = false;
+        if (!slicer->outdated)
+            break;
+        fit_basis(slicer, &channel->snapshot, &channel->basis);
+        exposers_follow(slicer->exposers, channel->key.channel, epoch->shared_dead_time,
+                        &channel->basis);
     }
+    slicer->outdated = false;
+    for (size_t i = 0; i < epoch->snapshot_count; i++)
+        offer_snapshot(slicer, &epoch->snapshots[i], epoch->shared_dead_time);
 }
 
 static struct slice_figures figures_of(struct slicer *slicer, unsigned number, bool shared,

@@ -13,5 +13,5 @@ void slicer_destroy(struct slicer *slicer);
 /* Before the first epoch, and after any change. Copies its arguments. */
 void slicer_configure(struct slicer *slicer, const struct settings *settings,
                       const struct irf_set *irfs);
-/* Adds the slices that end in that epoch. It takes the epoch's snapshots away. */
+/* Adds the slices that end in that epoch. It may swap the epoch's snapshots for older ones. */
 void slicer_work(struct slicer *slicer, struct epoch *epoch, struct slice_log *log);

@@ -5,11 +5,11 @@ import tempfile
 from pathlib import Path
 
 from soak.verdict import Verdict
-from . import archive, kernels, whole
+from . import archive, kernels, slices, whole
 
 PARTS = {"ingest": kernels.ingest, "estimator": kernels.estimator, "file": whole.file,
          "full-rate": whole.full_rate, "wide": whole.wide, "dim": whole.dim,
-         "archive": archive.listing}
+         "archive": archive.listing, "slices": slices.live}
 
 
 def main() -> int:

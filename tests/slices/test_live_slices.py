@@ -1,9 +1,12 @@
 """Slices and triggered runs in the daemon."""
 import signal
 import sqlite3
+import time
 
 import pytest
 
+from recipes import DAEMON, run_recipe
+from service_support import stall_thread
 from support import analyze, codes, wait_until
 
 QUICK = {"source.speed": "max", "density.method": "trig", "estimator.interval_ms": 1000}
@@ -155,3 +158,48 @@ def test_a_run_waits_for_its_own_marker_also_after_a_restart(start_daemon):
     daemon.ok("start", wait_marker=1)
     daemon.ok("stop")
     assert "no-marker" in codes(daemon.wait_state("idle"))
+
+
+def test_the_kinetics_recipe(start_daemon, tmp_path):
+    daemon = idle_daemon(start_daemon, {**DAEMON, "sim.mu": 0.001})
+    printed, = run_recipe("Kinetics, live and from the recording", tmp_path, daemon)
+    assert printed.split() == ["120", "slices;", "the", "same", "from", "the", "recording:", "True"]
+    slices = fetch(daemon)
+    for piece in slices:
+        truth_ns = 3 - 1.5 * (piece["start_s"] + 0.25) / 60
+        assert piece["quality"] == "good" and piece["mean_err_ns"] < 0.02 * truth_ns
+        assert piece["mean_ns"] == pytest.approx(truth_ns, abs=4 * piece["mean_err_ns"])
+    assert (tmp_path / "kinetics.pdf").stat().st_size > 0
+
+
+@pytest.mark.unsanitized
+def test_a_slicer_that_stands_still_costs_lifetimes_but_no_photon(start_daemon):
+    daemon = idle_daemon(start_daemon, {"slice.every_s": 1e-5, "sim.mu": 0.01, "source.speed": 3})
+
+    def overrun():
+        daemon.ok("start", duration_s=1.6)
+        daemon.wait_status(lambda status: status["duration_s"] > 1.599)
+
+    time.sleep(0.25)  # Until it sleeps, and so holds no lock.
+    stall_thread(daemon.process.pid, "slicer", overrun)
+    status = daemon.wait_state("finished")
+    slices = daemon.ok("slices", **{"from": 159_900})["slices"]
+    assert status["lost_records"] == 0 and "slices-behind" in codes(status)
+    assert len(slices) == 100 and {piece["mu"] for piece in slices} == {None, 0}
+    assert sum(piece["photons"] for piece in slices) == pytest.approx(390, abs=80)
+
+
+@pytest.mark.unsanitized
+def test_slices_across_lost_data_are_marked_and_replayed(start_daemon, tmp_path):
+    daemon = idle_daemon(start_daemon, {"slice.every_s": 0.01, "sim.mu": 0.05, "source.speed": 1,
+                                        "ring.size_mib": 1, "record.on_start": "true"})
+    number = daemon.ok("start")["run"]
+    daemon.wait_status(lambda status: status["photons"] > 0)
+    while not any(piece["gap"] for piece in fetch(daemon)):
+        stall_thread(daemon.process.pid, "ingest", lambda: time.sleep(0.1))
+        time.sleep(0.05)
+    daemon.ok("stop")
+    status, slices = daemon.wait_state("idle"), fetch(daemon)
+    assert slices == analyze(tmp_path / recording_of(daemon, number))["channels"][0]["slices"]
+    assert sum(piece["photons"] for piece in slices) == status["photons"]
+    assert [piece["mu"] for piece in slices[:-1]] == pytest.approx([0.05] * (len(slices) - 1), 0.05)

@@ -271,6 +271,26 @@ static struct paralysed expose_paralysable(struct exposers *exposers, const stru
                             exposers->exposure_storage.values);
 }
 
+/* Doses from another decay's shape look like flicker, so the next slice takes this one's. */
+static void reshape_doses(struct exposers *exposers, struct exposer *exposer,
+                          const double *exposure, size_t bins)
+{
+    bins = bins < exposer->bins ? bins : exposer->bins;
+    double *before = buffer_reserve(&exposers->blinding_storage, exposer->bins + 1);
+    before[0] = 0;
+    for (size_t k = 0; k < exposer->bins; k++)
+        before[k + 1] =
+            before[k] + (k < bins ? exposer->changes[k].ends.plain / fmax(exposure[k], 1) : 0);
+    double total = before[exposer->bins];
+    for (size_t k = 0; k < exposer->bins && total > 0; k++) {
+        struct wake *wake = &exposer->wakes[k];
+        const double *around = before + wake->bin;
+        wake->light_before_photon = (float)((before[k] + before[k + 1]) / 2 / total);
+        wake->light_before_waking =
+            (float)((around[1] - wake->part * (around[1] - around[0])) / total);
+    }
+}
+
 struct exposed_slice exposers_expose(struct exposers *exposers, unsigned channel, bool shared,
                                      const struct basis *basis, uint64_t pulses)
 {
@@ -297,10 +317,13 @@ struct exposed_slice exposers_expose(struct exposers *exposers, unsigned channel
     for (size_t k = 0; k < bins; k++) {
         if (basis->own_exposure && pileup->model == PILEUP_NONE)
             exposure[k] = (double)pulses;
+        slice.starved |= exposure[k] < counts[k];
         /* A photon proves that the channel was live. */
         exposure[k] = exposure[k] > 0 ? exposure[k] : counts[k];
         slice.light += counts[k] > 0 ? counts[k] / exposure[k] : 0;
     }
+    if (slice.unsteadiness.flicker > 0 || slice.unsteadiness.variance > 0)
+        reshape_doses(exposers, exposer, exposure, bins);
     return slice;
 }
 

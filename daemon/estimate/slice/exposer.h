@@ -27,6 +27,7 @@ void exposers_break(struct exposers *exposers);
 struct exposed_slice {
     struct bins bins; /* of the basis */
     double light;     /* the sum of counts over exposure */
+    bool starved;     /* some bin was live too seldom for that to mean much */
     struct unsteadiness unsteadiness;
     bool weighted;
     struct paralysed paralysed;

@@ -13,6 +13,7 @@ static const double FASTER = 4, SLOWER = 2.5;
 static const double CHANCE_GAIN = 15, RIVAL_GAIN = 5;
 /* The fitter gives up when this many times its first step's promise would not reach the goal. */
 static const double HOPE = 5;
+static const int PATIENCE = 3; /* in fewer steps, a lifetime may not have found its place */
 
 /* As in a run's verdict: a bias that is known only roughly is doubted beyond this share plus so
  * many errors; a detector's faults reach this part of the shift that pile-up gives; flicker moves a
@@ -87,6 +88,23 @@ static void add_dark_component(struct laser_model *laser, double tau)
     laser->parameters[tau_index(laser->components++)] = fixed_at(log(tau));
 }
 
+/* The new components' lifetimes were guesses. */
+static void free_lifetimes(struct lifetime_fit *work, size_t index)
+{
+    struct fit trial = work->fit;
+    struct laser_model *laser = &trial.model.lasers[index], freed;
+    terms_set_bounds(&work->problem, &work->rules, &trial.model);
+    freed = *laser;
+    set_bounds(work, &trial.model);
+    for (size_t i = 0; i < laser->components; i++)
+        if (component_light(laser, i) > 0)
+            laser->parameters[tau_index(i)] = freed.parameters[tau_index(i)];
+    likelihood_maximise(&work->problem, &trial,
+                        (struct goal){work->fit.deviance - RIVAL_GAIN, PATIENCE});
+    if (fit_is_sound(&trial, index) && work->fit.deviance - trial.deviance > RIVAL_GAIN)
+        work->fit = trial;
+}
+
 /* Takes a fuller model if the counts clearly need it. Returns how far one that is passed over,
  * but not ruled out, moves the mean, as a share of it. */
 static double try_more(struct lifetime_fit *work, size_t index)
@@ -104,6 +122,7 @@ static double try_more(struct lifetime_fit *work, size_t index)
     double gain = work->fit.deviance - trial.deviance;
     if (gain > CHANCE_GAIN) {
         work->fit = trial;
+        free_lifetimes(work, index);
         return 0;
     }
     return gain > RIVAL_GAIN ? fabs(mean_tau(laser, NULL) / mean - 1) : 0;
@@ -128,8 +147,7 @@ static double pileup_shift(const struct fit_problem *problem)
 }
 
 /* What the correction of pile-up may have left, as a share of the lifetime. */
-static double rough_bias(const struct basis *basis, const struct exposed_slice *slice, double gain,
-                         double shift)
+static double rough_bias(const struct basis *basis, const struct exposed_slice *slice, double shift)
 {
     const struct pileup *pileup = &basis->estimator->pileup;
     const struct correction *correction = &pileup->correction;
@@ -138,7 +156,7 @@ static double rough_bias(const struct basis *basis, const struct exposed_slice *
     const struct unsteadiness *light = &slice->unsteadiness;
     double bias = shift * (FLICKER_EFFECT * light->flicker + slice->paralysed.mu_error +
                            (slice->weighted ? 0 : fmin(light->variance, 1)));
-    double brighter = gain * (1 + light->variance) / (1 + correction->light.variance);
+    double brighter = slice->light * (1 + light->variance) / basis->brightness;
     double unseen = correction->intervals > 0
                         ? fabs(correction->choice.of[correction->guard].bias) +
                               correction->choice.of[correction->guard].noise
@@ -150,8 +168,8 @@ struct slice_figures slice_fit(struct lifetime_fit *work, const struct basis *ba
                                const struct exposed_slice *slice, uint64_t photons)
 {
     const struct estimator *run = basis->estimator;
-    struct slice_figures figures = {photons, basis->own_exposure ? slice->light : NAN, NAN, NAN,
-                                    QUALITY_NONE};
+    bool has_mu = basis->own_exposure && slice->light > 0 && !slice->starved;
+    struct slice_figures figures = {photons, has_mu ? slice->light : NAN, NAN, NAN, QUALITY_NONE};
     if (basis->quality == QUALITY_NONE || (double)photons < PHOTONS_MIN || !(slice->light > 0))
         return figures;
     pose(work, &run->instrument, slice->bins);
@@ -176,12 +194,13 @@ struct slice_figures slice_fit(struct lifetime_fit *work, const struct basis *ba
     double noise = slice->weighted ? pow(WEIGHT_NOISE * own, 2) * fmin(1, 4 * shift) : 0;
     double error =
         fmax(sqrt(own * own + inherited + noise), fmax(misfit.reach, (moved - PROMISED_SHARE) / 2));
+    double bias = rough_bias(basis, slice, shift);
     bool doubted =
-        basis->quality == QUALITY_DOUBTFUL || misfit.gross || misfit.reach > PROMISED_SHARE ||
-        slice->paralysed.impossible || slice->paralysed.load > LOAD_MAX ||
-        rough_bias(basis, slice, gain, shift) > ROUGH_BIAS_MAX + ROUGH_BIAS_ERRORS * error;
+        basis->quality == QUALITY_DOUBTFUL || (basis->doubted_later && photons > basis->photons) ||
+        misfit.gross || misfit.reach > PROMISED_SHARE || slice->paralysed.impossible ||
+        slice->paralysed.load > LOAD_MAX || bias > ROUGH_BIAS_MAX + ROUGH_BIAS_ERRORS * error;
     figures.mean_ns = mean * basis->bin_ns;
-    figures.mean_err_ns = error * figures.mean_ns;
+    figures.mean_err_ns = hypot(error, bias) * figures.mean_ns;
     figures.quality = doubted ? QUALITY_DOUBTFUL : QUALITY_GOOD;
     return figures;
 }
