@@ -185,7 +185,7 @@ def test_a_slicer_that_stands_still_costs_lifetimes_but_no_photon(start_daemon):
     status = daemon.wait_state("finished")
     slices = daemon.ok("slices", **{"from": 159_900})["slices"]
     assert status["lost_records"] == 0 and "slices-behind" in codes(status)
-    assert len(slices) == 100 and {piece["mu"] for piece in slices} == {None, 0}
+    assert len(slices) == 100 and {piece["mu"] for piece in slices if piece["photons"]} == {None}
     assert sum(piece["photons"] for piece in slices) == pytest.approx(390, abs=80)
 
 
