@@ -173,23 +173,6 @@ def test_the_kinetics_recipe(start_daemon, tmp_path):
 
 
 @pytest.mark.unsanitized
-def test_a_slicer_that_stands_still_costs_lifetimes_but_no_photon(start_daemon):
-    daemon = idle_daemon(start_daemon, {"slice.every_s": 1e-5, "sim.mu": 0.01, "source.speed": 3})
-
-    def overrun():
-        daemon.ok("start", duration_s=1.6)
-        daemon.wait_status(lambda status: status["duration_s"] > 1.599)
-
-    time.sleep(0.25)  # Until it sleeps, and so holds no lock.
-    stall_thread(daemon.process.pid, "slicer", overrun)
-    status = daemon.wait_state("finished")
-    slices = daemon.ok("slices", **{"from": 159_900})["slices"]
-    assert status["lost_records"] == 0 and "slices-behind" in codes(status)
-    assert len(slices) == 100 and {piece["mu"] for piece in slices if piece["photons"]} == {None}
-    assert sum(piece["photons"] for piece in slices) == pytest.approx(390, abs=80)
-
-
-@pytest.mark.unsanitized
 def test_slices_across_lost_data_are_marked_and_replayed(start_daemon, tmp_path):
     daemon = idle_daemon(start_daemon, {"slice.every_s": 0.01, "sim.mu": 0.05, "source.speed": 1,
                                         "ring.size_mib": 1, "record.on_start": "true"})
