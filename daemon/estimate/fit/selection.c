@@ -26,7 +26,7 @@ static const double WRAP_PRICE = 2; /* every laser has a period, so it need not 
 /* A model that gains this much may be the true one; chance gives it once in twenty times. */
 static const double RIVAL_GAIN = 5;
 /* With this many photons for each of a measured IRF's, its noise can stand in for a term that
- * the counts clearly show. Any gain then makes a rival. */
+ * the counts clearly show. Any gain then makes a rival, if a lesser one. */
 static const double WEAK_IRF_RATIO = 10, ANY_GAIN = 0.5;
 /* One that is likely beforehand is ruled out only if it loses this much. */
 static const double RULED_OUT_LOSS = 6;
@@ -197,7 +197,9 @@ static bool improve(const struct search *search, size_t laser, struct fit *fit,
                 best = trial;
                 most = gained;
             } else if (is_rival(search, fit, &trial, laser)) {
-                allow_for(rivals, mean_moved(fit, &trial, laser), search->rival_slack, change);
+                double weight = sqrt(fmin((fit->deviance - trial.deviance) / RIVAL_GAIN, 1));
+                allow_for(rivals, weight * mean_moved(fit, &trial, laser), search->rival_slack,
+                          change);
             }
         }
     }
