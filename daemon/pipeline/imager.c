@@ -198,7 +198,7 @@ static bool plan_channel(struct imager *imager, unsigned channel, struct pixel_p
         return false;
     struct snapshot snapshot;
     ledger_snapshot(ledger, &ledger->tally, key, &snapshot);
-    *plan = plan_cells(&imager->pileup, &snapshot);
+    *plan = plan_cells(&imager->pileup, &snapshot, &imager->now->kept);
     snapshot_free(&snapshot);
     return true;
 }

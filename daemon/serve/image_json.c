@@ -23,6 +23,8 @@ json_t *picture_to_json(const struct picture *picture)
                   (int)picture->binning, "quality", quality_name(picture->quality), "frequency_mhz",
                   number_to_json(picture->frequency_mhz), "planes", planes, "fraction_tau_ns",
                   isnan(taus[0]) ? json_null() : json_pack("[ff]", taus[0], taus[1])));
+    json_object_set_new(object, "guard_ns", known_to_json(picture->blind_ns));
+    json_object_set_new(object, "used_fraction", number_to_json(picture->used_fraction));
     return object;
 }
 

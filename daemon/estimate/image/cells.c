@@ -1,24 +1,26 @@
 #include "daemon/estimate/image/cells.h"
 
-#include "daemon/estimate/pileup/waking.h"
+#include "daemon/estimate/image/readiness.h"
+#include "daemon/estimate/pileup/pileup.h"
 
 /* The shares of the cells that go where the photons are, to the peak, where the blind times end,
  * and evenly over the period. The last two serve bright pixels and long lifetimes. */
 static const double FOR_PHOTONS = 0.35, FOR_PEAK = 0.15, FOR_WAKINGS = 0.2, FOR_PERIOD = 0.3;
 static const double PEAK_POWER = 4;
 
-/* A guard that the whole decay can do without may be needed in its brightest pixels, and it costs
- * the dim ones next to nothing. */
 static double blind_bins(const struct pileup *pileup, const struct pileup_config *config,
-                         const struct snapshot *snapshot)
+                         const struct snapshot *snapshot, const struct line_queue *lines)
 {
-    struct waking waking = waking_of(pileup, snapshot);
-    size_t recovered = pileup->correction.choice.recovered;
+    if (pileup->model == PILEUP_NONE || pileup->dead_bins == 0)
+        return 0;
     /* The photon may have come at the very end of its bin. */
-    double bins = waking.blind_bins + (!waking.guarded && waking.blind_bins > 0);
-    if (!isnan(config->guard_ns) || recovered == 0 || recovered >= AGE_CLASSES)
-        return bins;
-    return fmax(bins, guard_bins(&snapshot->intervals.ladder, recovered, waking.period_bins));
+    double dead = pileup->dead_bins + 1;
+    if (!isnan(config->guard_ns))
+        return fmax(dead, config->guard_ns / snapshot->bin_ns);
+    uint64_t channels = snapshot->shared_dead_time ? UINT64_MAX : (uint64_t)1 << snapshot->key.channel;
+    struct detector_times times = {pileup->dead_bins, snapshot->period_ns / snapshot->bin_ns,
+                                   snapshot->bin_ns};
+    return pileup->model == PILEUP_DEAD_TIME ? fmax(dead, ready_age(lines, channels, times)) : dead;
 }
 
 static void place_edges(const uint64_t *counts, uint32_t bins, struct pixel_plan *plan)
@@ -49,7 +51,7 @@ static void place_edges(const uint64_t *counts, uint32_t bins, struct pixel_plan
     free(weights);
 }
 
-struct pixel_plan plan_cells(const struct pileup_config *config, const struct snapshot *snapshot)
+struct pixel_plan plan_cells(const struct pileup_config *config, const struct snapshot *snapshot, const struct line_queue *lines)
 {
     struct pixel_plan plan = {.period_bins = snapshot->period_ns / snapshot->bin_ns};
     if (snapshot->pulses > 0 && !snapshot->stated_pulses && plan.period_bins >= 1) {
@@ -57,7 +59,7 @@ struct pixel_plan plan_cells(const struct pileup_config *config, const struct sn
         struct result *unused = allocate(1, sizeof *unused);
         pileup_update(&pileup, config, snapshot, true, unused);
         plan.until_sync = pileup.model == PILEUP_FIRST_PHOTON;
-        plan.blind_bins = blind_bins(&pileup, config, snapshot);
+        plan.blind_bins = blind_bins(&pileup, config, snapshot, lines);
         pileup_free(&pileup);
         free(unused);
     }

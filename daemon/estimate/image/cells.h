@@ -5,5 +5,5 @@
 #include "daemon/acquire/snapshot.h"
 #include "daemon/estimate/pileup/config.h"
 
-/* From the whole decay so far, which must have photons. */
-struct pixel_plan plan_cells(const struct pileup_config *config, const struct snapshot *snapshot);
+/* From the whole decay so far, which must have photons, and from the latest lines. */
+struct pixel_plan plan_cells(const struct pileup_config *config, const struct snapshot *snapshot, const struct line_queue *lines);

@@ -5,6 +5,7 @@
 
 #include "common/memory.h"
 #include "daemon/estimate/image/pixel_fit.h"
+#include "daemon/estimate/report.h"
 
 const char *const plane_names[] = {"photons", "mean_ns",  "mean_err_ns", "g",
                                    "s",       "fraction", "fraction_err"};
@@ -21,6 +22,7 @@ struct painter {
     struct picture *picture;
     struct pixel_model *model;
     size_t width, height;
+    double used_photons;
     /* The last `binning` rows, their sum, and the dark counts expected in each. */
     struct pixel_decay *rows, *columns;
     float *dark, *dark_columns;
@@ -101,6 +103,13 @@ static bool read_row(struct painter *painter, size_t y)
     if (!pixel_reader_row(&painter->reader, (uint32_t)y, decays,
                           plane_row(painter, PLANE_PHOTONS, y)))
         return false;
+    for (size_t x = 0; x < painter->width; x++) {
+        float used = 0;
+#pragma omp simd reduction(+ : used)
+        for (size_t cell = 0; cell < PIXEL_CELLS; cell++)
+            used += decays[x].counts[cell];
+        painter->used_photons += used;
+    }
     for (size_t x = 0; painter->model && x < painter->width; x++) {
         float flat = 0;
 #pragma omp simd reduction(+ : flat)
@@ -197,6 +206,8 @@ struct picture *picture_of(struct pixels *pixels, struct estimator *estimator,
     picture->facts.photons = 0;
     for (size_t i = 0; i < count; i++)
         picture->facts.photons += (uint64_t)picture->values[i];
+    picture->blind_ns = painter.reader.plan.blind_bins * estimator->instrument.bin_ns;
+    picture->used_fraction = painter.used_photons / (double)picture->facts.photons;
     pixel_reader_close(&painter.reader);
     free(painter.model);
     if (same)
