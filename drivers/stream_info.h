@@ -7,6 +7,7 @@
 
 #include "common/notice.h"
 #include "common/values.h"
+#include "drivers/formats/pixel_counts.h"
 #include "drivers/records/layout.h"
 #include "drivers/scan.h"
 
@@ -18,8 +19,9 @@ struct curve {
     /* Each of these is 0 if unknown. */
     double period_ns, duration_s;
     uint64_t pulses;
-    double dead_time_ns; /* usual for the instrument's electronics */
-    bool turned;         /* the file has it backwards */
+    double dead_time_ns;       /* usual for the instrument's electronics */
+    bool turned;               /* the file has it backwards */
+    struct pixel_counts image; /* whose sum it is */
 };
 
 /* How a device was set up, for a recording's header. What is 0 is unknown. */

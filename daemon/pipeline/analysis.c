@@ -49,11 +49,7 @@ static struct estimate_job job_of(struct analysis *analysis, const struct readin
 static void add_from_reading(const struct analysis *analysis, const struct reading *reading,
                              struct result *result)
 {
-    const struct pixels_facts *facts = &reading->scan.facts;
-    if (facts->channels >> result->channel & 1)
-        result->image =
-            (struct image_facts){facts->width, facts->height, facts->frames,
-                                 facts->photons[result->channel], reading->scan.pixel_um};
+    result->image = reading->scan.facts[result->channel];
     notices_merge(&result->warnings, &reading->warnings);
     struct notice missing;
     if (!irf_set_pairs(&analysis->irfs, reading->curves, &missing) ||
@@ -111,7 +107,7 @@ struct picture *analysis_picture(struct analysis *analysis, const struct reading
 {
     const struct analysed_decay *decay = decay_find(&analysis->decays, reading->decays[index].key);
     return decay && decay->result.image.width > 0
-               ? picture_of(reading->scan.pixels, decay->estimator, &analysis->config,
-                            &decay->result, reading->scan.binning)
+               ? picture_of(reading->scan.pixels[decay->key.channel], decay->estimator,
+                            &analysis->config, &decay->result, reading->scan.binning)
                : NULL;
 }

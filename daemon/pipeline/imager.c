@@ -9,6 +9,7 @@
 #include "daemon/acquire/image/sweeps.h"
 #include "daemon/estimate/image/cells.h"
 #include "daemon/estimate/pileup/plan.h"
+#include "daemon/pipeline/still.h"
 
 /* Eight million records: they are counted again within a tenth of what the ring can wait. */
 static const size_t KEPT_BYTES_MAX = 32 << 20;
@@ -41,6 +42,8 @@ struct imager {
     struct stream_info info;
     struct scan scan;     /* in force */
     struct counting *now; /* NULL: there is no scan, or its records have no pulses to go by */
+    struct still stills[CHANNELS_MAX];
+    bool still_left_out;
 };
 
 struct imager *imager_create(struct ingest *ingest)
@@ -54,6 +57,9 @@ static void stop_counting(struct imager *imager)
 {
     struct counting *now = imager->now;
     imager->now = NULL;
+    for (unsigned channel = 0; channel < CHANNELS_MAX; channel++)
+        still_free(&imager->stills[channel]);
+    imager->still_left_out = false;
     if (!now)
         return;
     sweeps_free(&now->sweeps);
@@ -236,6 +242,39 @@ static bool make_plans(struct imager *imager, bool afresh)
     return changed;
 }
 
+static void count_stills(struct imager *imager)
+{
+    for (unsigned channel = 0; channel < CHANNELS_MAX; channel++) {
+        if (imager->stills[channel].counts.width == 0)
+            continue;
+        struct snapshot whole;
+        ingest_settle(imager->ingest);
+        ingest_snapshot(imager->ingest, whole_decay(channel), &whole);
+        if (whole.photons > 0)
+            still_count(&imager->stills[channel], &imager->pileup, &whole);
+        snapshot_free(&whole);
+    }
+}
+
+static void take_stills(struct imager *imager, const struct stream_info *info)
+{
+    double pixels = 0;
+    for (size_t channel = 0; channel < info->curve_count; channel++) {
+        const struct curve *curve = &info->curves[channel];
+        const struct pixel_counts *image = &curve->image;
+        if (image->count == 0 || curve->bins != image->bins ||
+            imager->config.line_start_marker == MARKER_NONE)
+            continue;
+        pixels += (double)image->width * image->height;
+        if (pixels <= ALL_PIXELS_MAX && image_size_allowed(image->width, image->height) &&
+            image->bins <= 1 << BIN_BITS)
+            imager->stills[channel] = still_of(curve);
+        else
+            imager->still_left_out = true;
+    }
+    count_stills(imager);
+}
+
 static bool same_number(double one, double other)
 {
     return one == other || (isnan(one) && isnan(other));
@@ -253,7 +292,7 @@ void imager_configure(struct imager *imager, const struct settings *settings)
     struct scan scan = scan_in_force(&settings->image, &imager->info.scan), old = imager->scan;
     bool same_region = same_list(&settings->image.region, &imager->config.region);
     bool same_counts =
-        pileup->model == imager->pileup.model &&
+        pileup->model == imager->pileup.model && same_number(pileup->mu, imager->pileup.mu) &&
         same_number(pileup->dead_time_ns, imager->pileup.dead_time_ns) &&
         same_number(pileup->guard_ns, imager->pileup.guard_ns) &&
         settings->image.frames == imager->config.frames && scan.shift_pixels == old.shift_pixels &&
@@ -262,6 +301,11 @@ void imager_configure(struct imager *imager, const struct settings *settings)
     imager->pileup = *pileup;
     imager->scan = scan;
     struct counting *now = imager->now;
+    if (!imager->info.records) {
+        if (!same_counts)
+            count_stills(imager);
+        return;
+    }
     if (!now || !scan_has_same_lines(&scan, &old)) {
         imager_restart(imager);
         return;
@@ -293,6 +337,7 @@ void imager_begin(struct imager *imager, const struct stream_info *info)
     imager->info.curves = NULL;
     if (!goes_on)
         imager_restart(imager);
+    take_stills(imager, info);
 }
 
 size_t imager_room(const struct imager *imager)
@@ -353,31 +398,56 @@ void imager_warn(const struct imager *imager, struct notices *warnings)
     const struct counting *now = imager->now;
     if (!now && imager->scan.line_start_marker && imager->info.records)
         notices_add(warnings, "no-image", "Images need T3 records, and these are T2.");
-    if (!now)
-        return;
-    const struct pixels_facts *facts = now->pixels ? pixels_facts(now->pixels) : NULL;
-    if (facts && (facts->full || facts->left_out))
+    bool full = false, left_out = imager->still_left_out;
+    for (unsigned channel = 0; channel < CHANNELS_MAX; channel++) {
+        const struct pixels *pixels = now ? now->pixels : imager->stills[channel].pixels;
+        full |= pixels && pixels_facts(pixels)->full;
+        left_out |= pixels && pixels_facts(pixels)->left_out;
+    }
+    if (full || left_out)
         notices_add(warnings, "image-incomplete", "%s",
-                    facts->full ? "A pixel is full, so the image takes no more photons. Start "
-                                  "again, or set image.frames."
-                                : "Some channels have no image, as all together would be beyond "
-                                  "the limit of memory. Use fewer pixels or channels.");
-    warn_of_markers(imager, warnings);
+                    full ? "A pixel is full, so the image takes no more photons. Measure for less "
+                           "time, or set image.frames."
+                         : "Some channels have no image, as that would be beyond the limit of "
+                           "memory. Use fewer pixels or channels.");
+    if (now)
+        warn_of_markers(imager, warnings);
 }
 
-struct scan_view imager_view(struct imager *imager)
+void imager_view(struct imager *imager, struct scan_view *view)
 {
     const struct counting *now = imager->now;
-    if (!now || !now->pixels || pixels_facts(now->pixels)->frames == 0 ||
-        !sweeps_make_sense(&now->sweeps))
-        return (struct scan_view){0};
-    return (struct scan_view){
-        pixels_retain(now->pixels), *pixels_facts(now->pixels),
-        now->scan.pixel_um,         imager->config.binning,
-        imager->config.region,      now->region ? region_frames(now->region) : 0};
+    for (unsigned channel = 0; channel < CHANNELS_MAX; channel++) {
+        struct pixels *pixels =
+            now && sweeps_make_sense(&now->sweeps) ? now->pixels : imager->stills[channel].pixels;
+        const struct pixels_facts *facts = pixels ? pixels_facts(pixels) : NULL;
+        if (!facts || facts->frames == 0 || !(facts->channels >> channel & 1))
+            continue;
+        view->channels |= (uint64_t)1 << channel;
+        view->pixels[channel] = pixels_retain(pixels);
+        view->facts[channel] = (struct image_facts){
+            facts->width, facts->height, facts->frames, facts->photons[channel],
+            now ? now->scan.pixel_um : fmax(imager->config.pixel_um, 0)};
+    }
+    if (!view->channels)
+        return;
+    view->binning = imager->config.binning;
+    view->outline = imager->config.region;
+    view->region_frames = now && now->region ? region_frames(now->region) : 1;
+}
+
+void scan_view_release(struct scan_view *view)
+{
+    for (unsigned channel = 0; view->channels && channel < CHANNELS_MAX; channel++)
+        pixels_release(view->pixels[channel]);
 }
 
 void imager_region_snapshot(struct imager *imager, unsigned channel, struct snapshot *snapshot)
 {
-    region_snapshot(imager->now->region, channel, snapshot);
+    if (imager->now) {
+        region_snapshot(imager->now->region, channel, snapshot);
+        return;
+    }
+    ingest_snapshot(imager->ingest, whole_decay(channel), snapshot);
+    still_cut(&imager->stills[channel], &imager->config.region, snapshot);
 }

@@ -4,6 +4,7 @@
 
 #include "daemon/acquire/image/pixels.h"
 #include "daemon/acquire/ingest.h"
+#include "daemon/estimate/result.h"
 #include "daemon/settings/settings.h"
 
 struct imager;
@@ -25,14 +26,16 @@ void imager_warn(const struct imager *imager, struct notices *warnings);
 /* What a reading has of a scan. The pixels are not copied, and go on counting while the run does.
  */
 struct scan_view {
-    struct pixels *pixels; /* NULL: there is no image */
-    struct pixels_facts facts;
-    double pixel_um, binning;
+    uint64_t channels; /* a bit for each that has an image */
+    struct pixels *pixels[CHANNELS_MAX];
+    struct image_facts facts[CHANNELS_MAX];
+    double binning;
     struct number_list outline; /* of the region, if there is one */
     uint64_t region_frames;
 };
 
-/* Release its pixels. */
-struct scan_view imager_view(struct imager *imager);
+/* Fills a view that is zeroed. */
+void imager_view(struct imager *imager, struct scan_view *view);
+void scan_view_release(struct scan_view *view);
 /* Where that view has a region. Release it with snapshot_free. */
 void imager_region_snapshot(struct imager *imager, unsigned channel, struct snapshot *snapshot);

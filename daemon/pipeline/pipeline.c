@@ -145,7 +145,7 @@ void pipeline_warn(const struct pipeline *pipeline, struct notices *warnings)
 
 static void read_scan(struct pipeline *pipeline, struct reading *reading)
 {
-    reading->scan = imager_view(pipeline->imager);
+    imager_view(pipeline->imager, &reading->scan);
     if (reading->scan.outline.count == 0)
         return;
     struct reading *region = allocate(1, sizeof *region + reading->count * sizeof *region->decays);
@@ -188,7 +188,7 @@ void reading_free(const struct reading *reading)
         reading = own->region;
         for (size_t i = 0; i < own->count; i++)
             snapshot_free(&own->decays[i]);
-        pixels_release(own->scan.pixels);
+        scan_view_release(&own->scan);
         free(own);
     }
 }

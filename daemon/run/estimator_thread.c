@@ -68,7 +68,7 @@ static void paint(struct worker *worker, const struct reading *reading, bool res
                   const struct result_origin *origin)
 {
     struct station *station = worker->job->station;
-    for (size_t i = 0; reading->scan.pixels && i < reading->count; i++) {
+    for (size_t i = 0; reading->scan.channels && i < reading->count; i++) {
         station_unlock(station);
         if (i == 0)
             analysis_update_region(worker->analysis, reading, reselect);
@@ -219,7 +219,7 @@ static void work_while_counting(struct worker *worker)
     bool stale = run_facts(run)->link == LINK_LOST && worker->reading && is_current(worker) &&
                  worker->reading->totals.records ==
                      pipeline_ledger(run_pipeline(run), false)->totals.records;
-    bool scans = !stale && worker->reading && worker->reading->scan.pixels &&
+    bool scans = !stale && worker->reading && worker->reading->scan.channels &&
                  worker->reading_edition == worker->edition && is_current(worker);
     if (scans && start_s >= worker->images_due_s && worker->images_due_s <= due_s) {
         paint_present(worker, settings);

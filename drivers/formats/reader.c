@@ -244,8 +244,10 @@ struct reader *reader_open(const struct file_config *config, struct driver_repor
 void reader_close(struct reader *reader)
 {
     input_close(&reader->input);
-    for (size_t i = 0; i < CHANNELS_MAX; i++)
+    for (size_t i = 0; i < CHANNELS_MAX; i++) {
         free(reader->curves[i].counts);
+        free(reader->curves[i].image.items);
+    }
     free(reader->gaps);
     free(reader->scratch);
     free(reader);

@@ -48,7 +48,11 @@ enum {
 /* Bounds the time that a small file of packed zeros can take. */
 static const uint64_t UNPACKED_BYTES_MAX = UINT64_C(32) << 30;
 
+/* Values other than 0 in the images of one file: 512 MiB. */
+static const size_t PIXEL_COUNTS_MAX = (size_t)1 << 27;
+
 struct sdt {
+    size_t pixel_room;
     struct reader *reader;
     bool long_offsets;
     uint64_t next_block, unpacked_bytes;
@@ -63,6 +67,7 @@ struct planes {
     size_t count, bins, value_bytes;
     uint64_t pixels;
     uint64_t position; /* in values */
+    size_t *pixel_room;
 };
 
 bool sdt_recognises(const unsigned char *bytes, size_t size)
@@ -89,6 +94,26 @@ static bool add_values(double *counts, const unsigned char *bytes, size_t count,
     return sound;
 }
 
+static void add_to_image(struct planes *planes, struct pixel_counts *image,
+                         const unsigned char *bytes, size_t count)
+{
+    uint64_t first = planes->position % (planes->pixels * planes->bins);
+    size_t size = planes->value_bytes;
+    for (size_t i = 0; image->width > 0 && i < count; i++, bytes += size) {
+        double value = size == 2   ? load_u16(bytes)
+                       : size == 4 ? load_u32(bytes)
+                                   : load_double(bytes);
+        if (!(value >= 0.5) ||
+            pixel_counts_add(image, first + i, (uint64_t)(value + 0.5), planes->pixel_room))
+            continue;
+        free(image->items);
+        *image = (struct pixel_counts){0};
+        reader_warn(planes->reader, "no-image",
+                    "The images hold too many values to keep, so some channels have only their "
+                    "whole decay. Save them one to a file.");
+    }
+}
+
 /* Each round has a stretch of one pixel's decay. */
 static bool take_piece(void *context, const unsigned char *bytes, size_t size)
 {
@@ -101,17 +126,43 @@ static bool take_piece(void *context, const unsigned char *bytes, size_t size)
             !add_values(planes->curves[plane].counts + bin, bytes, count, planes->value_bytes))
             return reader_refuse(planes->reader, "bad-block",
                                  "a value is no number, or beyond the limit of %g", BIN_COUNTS_MAX);
+        if (plane < planes->count)
+            add_to_image(planes, &planes->curves[plane].image, bytes, count);
         planes->position += count;
         bytes += count * planes->value_bytes;
     }
     return true;
 }
 
+static bool is_from_tags(unsigned type)
+{
+    return (type & CONTENT) == CONTENT_IMAGE || (type & CONTENT) == CONTENT_WIDE_FIELD;
+}
+
+static uint64_t power_of_two_from(uint64_t number)
+{
+    return number > 1 ? (uint64_t)2 << (63 - __builtin_clzll(number - 1)) : 1;
+}
+
+/* None, unless the measurement's size explains the pixels. */
+static struct pixel_counts image_of(const struct sdt_measurement *measurement, unsigned type,
+                                    uint64_t pixels)
+{
+    const struct sdt_scan *scan = is_from_tags(type) ? &measurement->image : &measurement->scan;
+    bool padded = (uint64_t)scan->width * scan->height != pixels;
+    uint64_t stride = padded ? power_of_two_from(scan->width) : scan->width;
+    bool explained =
+        pixels > 1 && scan->width > 0 && scan->height > 0 && pixels % stride == 0 &&
+        (pixels / stride == scan->height || pixels / stride == power_of_two_from(scan->height));
+    return explained ? (struct pixel_counts){scan->width, scan->height, (uint32_t)stride,
+                                             .bins = (uint32_t)measurement->bins}
+                     : (struct pixel_counts){0};
+}
+
 /* How many of a block's `decays` belong together. */
 static uint64_t pixels_of(const struct sdt_measurement *measurement, unsigned type, uint64_t decays)
 {
-    unsigned content = type & CONTENT;
-    bool from_tags = content == CONTENT_IMAGE || content == CONTENT_WIDE_FIELD;
+    bool from_tags = is_from_tags(type);
     const struct sdt_scan *scan = from_tags ? &measurement->image : &measurement->scan;
     double pixels = (double)scan->width * scan->height;
     if (pixels > 1 && pixels * scan->detectors == (double)decays)
@@ -130,6 +181,7 @@ static bool read_decays(struct sdt *sdt, const struct sdt_measurement *measureme
     struct planes planes = {
         .reader = reader,
         .curves = reader->curves + first,
+        .pixel_room = &sdt->pixel_room,
         .bins = measurement->bins,
         .value_bytes = values == VALUES_16_BITS   ? 2
                        : values == VALUES_32_BITS ? 4
@@ -153,6 +205,8 @@ static bool read_decays(struct sdt *sdt, const struct sdt_measurement *measureme
     enum packing packing = type & LZ4_PACKED ? PACKING_LZ4
                            : type & ZIPPED   ? PACKING_ZIP
                                              : PACKING_NONE;
+    for (size_t plane = 0; plane < planes.count && !reader_is_irf(reader); plane++)
+        planes.curves[plane].image = image_of(measurement, type, planes.pixels);
     bool cut = false;
     if (!curves_add(reader, planes.count, (int64_t)planes.bins) ||
         !unpack(reader, packing, size, take_piece, &planes, &cut))
@@ -230,6 +284,7 @@ bool sdt_open(struct reader *reader)
                              "file that goes with it");
     struct sdt sdt = {
         .reader = reader,
+        .pixel_room = PIXEL_COUNTS_MAX,
         .long_offsets = (header[0] & 15) >= REVISION_OF_LONG_OFFSETS,
         .next_block = load_u32(header + HEADER_FIRST_BLOCK_AT),
         .measurement_count = load_u16(header + HEADER_MEASUREMENT_COUNT_AT),

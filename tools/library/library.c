@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "common/memory.h"
+#include "daemon/serve/image_json.h"
 #include "daemon/serve/result_json.h"
 #include "drivers/formats/reader.h"
 #include "tools/analyze/report.h"
@@ -17,6 +18,7 @@ struct call {
     const struct tcspcd_histogram *histogram;
     const char *path;
     const char *const *overrides;
+    bool with_images;
 
     struct settings settings;
     struct notice error;
@@ -24,6 +26,9 @@ struct call {
     struct offline *offline;
     json_t *json;
     char *text;
+    struct picture *picture;
+    float *planes;
+    size_t plane_values;
 };
 
 /* The arrays and the text follow the answer in one block. */
@@ -34,21 +39,24 @@ static struct tcspcd_answer *answer_with(struct call *call, enum tcspcd_status s
     const struct density *density = result ? &result->density : &(struct density){0};
     size_t values = 4 * curves->points + 3 * density->points;
     call->text = allocated(json_to_text(call->json));
-    size_t text_size = strlen(call->text) + 1;
+    size_t text_size = strlen(call->text) + 1, planes_size = call->plane_values * sizeof(float);
     struct tcspcd_answer *answer =
-        allocate(1, sizeof *answer + values * sizeof(double) + text_size);
+        allocate(1, sizeof *answer + values * sizeof(double) + planes_size + text_size);
     double *next = (double *)(answer + 1);
-    *answer = (struct tcspcd_answer){status,
-                                     memcpy(next + values, call->text, text_size),
-                                     curves->points,
-                                     density->points,
-                                     curves->counts,
-                                     curves->fit,
-                                     curves->residuals,
-                                     curves->irf,
-                                     density->values,
-                                     density->lower,
-                                     density->upper};
+    char *planes = (char *)(next + values);
+    *answer =
+        (struct tcspcd_answer){status,
+                               memcpy(planes + planes_size, call->text, text_size),
+                               curves->points,
+                               density->points,
+                               curves->counts,
+                               curves->fit,
+                               curves->residuals,
+                               curves->irf,
+                               density->values,
+                               density->lower,
+                               density->upper,
+                               call->planes ? memcpy(planes, call->planes, planes_size) : NULL};
     const double **arrays[] = {&answer->counts,  &answer->fit,   &answer->residuals, &answer->irf,
                                &answer->density, &answer->lower, &answer->upper};
     for (size_t i = 0; i < LENGTH(arrays); i++) {
@@ -155,6 +163,28 @@ static struct tcspcd_answer *fit(struct call *call)
     return answer_with(call, TCSPCD_DONE, result);
 }
 
+static void add_images(struct call *call)
+{
+    const struct offline *offline = call->offline;
+    json_object_set_new(call->json, "images", json_array());
+    for (size_t i = 0; i < offline->reading->count; i++) {
+        const struct picture *picture = call->picture =
+            analysis_picture(offline->analysis, offline->reading, i);
+        if (!picture)
+            continue;
+        size_t before = call->plane_values, more = picture->plane_count * picture_pixels(picture);
+        call->planes = reallocate(call->planes, before, before + more, sizeof(float));
+        memcpy(call->planes + before, picture->values, more * sizeof(float));
+        call->plane_values += more;
+        json_t *image = picture_to_json(picture);
+        json_object_set_new(image, "region",
+                            region_to_json(offline->analysis, offline->reading, i));
+        json_array_append_new(json_object_get(call->json, "images"), image);
+        free(call->picture);
+        call->picture = NULL;
+    }
+}
+
 static struct tcspcd_answer *analyze(struct call *call)
 {
     if (!load_settings(call) ||
@@ -164,6 +194,8 @@ static struct tcspcd_answer *analyze(struct call *call)
     if (!call->offline)
         return refuse(call, TCSPCD_FAILED);
     call->json = report_of_analysis(call->path, call->offline, false);
+    if (call->with_images)
+        add_images(call);
     return answer_with(call, TCSPCD_DONE, NULL);
 }
 
@@ -189,6 +221,8 @@ static struct tcspcd_answer *run(struct tcspcd_answer *(*work)(struct call *call
     uselocale(hosts);
     freelocale(plain);
     free(call->text);
+    free(call->picture);
+    free(call->planes);
     json_decref(call->json);
     offline_free(call->offline);
     pipeline_destroy(call->pipeline);
@@ -204,6 +238,11 @@ struct tcspcd_answer *tcspcd_fit(const struct tcspcd_histogram *histogram,
 struct tcspcd_answer *tcspcd_analyze(const char *path, const char *const *settings)
 {
     return run(analyze, &(struct call){.path = path, .overrides = settings});
+}
+
+struct tcspcd_answer *tcspcd_images(const char *path, const char *const *settings)
+{
+    return run(analyze, &(struct call){.path = path, .overrides = settings, .with_images = true});
 }
 
 void tcspcd_free(struct tcspcd_answer *answer)

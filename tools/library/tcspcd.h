@@ -40,6 +40,8 @@ struct tcspcd_answer {
     size_t curve_points, density_points;
     const double *counts, *fit, *residuals, *irf;
     const double *density, *lower, *upper;
+    /* From tcspcd_images, each of its `images` in turn: by plane, row and column. */
+    const float *planes;
 };
 
 /* The JSON is a result as in protocol.md. NULL if memory ran out. */
@@ -48,6 +50,9 @@ struct tcspcd_answer *tcspcd_fit(const struct tcspcd_histogram *histogram,
 
 /* The JSON is what `tcspc-analyze --json` prints. NULL if memory ran out. */
 struct tcspcd_answer *tcspcd_analyze(const char *path, const char *const *settings);
+
+/* The same, and a list `images` with one for each channel of a scan; see images.md. */
+struct tcspcd_answer *tcspcd_images(const char *path, const char *const *settings);
 
 void tcspcd_free(struct tcspcd_answer *answer);
 

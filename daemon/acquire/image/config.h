@@ -7,7 +7,8 @@
 
 enum {
     IMAGE_SIDE_MAX = 8192,
-    IMAGE_PIXELS_MAX = 2048 * 2048, /* 1.1 GiB for a channel */
+    IMAGE_PIXELS_MAX = 2048 * 2048,        /* 1.1 GiB for a channel */
+    ALL_PIXELS_MAX = 2 * IMAGE_PIXELS_MAX, /* of all channels together */
     BINNING_MAX = 31,
 };
 

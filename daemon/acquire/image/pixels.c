@@ -8,8 +8,6 @@
 #include "common/memory.h"
 #include "daemon/acquire/image/config.h"
 
-/* Of all channels together: 2.2 GiB. */
-static const size_t ALL_PIXELS_MAX = 2 * (size_t)IMAGE_PIXELS_MAX;
 /* A row is looked over after so many records, and is full with so many in a cell. */
 static const uint32_t CELL_COUNT_MAX = 1U << 29;
 /* Keeps the times within a line above zero, those of its lead-in too. */
@@ -48,6 +46,7 @@ struct pixels {
     struct pixels_facts facts;
     bool shared, bidirectional;
     uint32_t bins;
+    float pulse_worth; /* 1, but where a ready-made image has no whole pulses for each pixel */
     uint64_t clearings;
     double *boundaries[2]; /* as shares of a forward and of a backward line */
     struct row *rows;
@@ -86,6 +85,7 @@ struct pixels *pixels_create(const struct scan *scan, bool shared, uint32_t bins
     pixels->facts.height = scan->height;
     pixels->shared = shared;
     pixels->bins = bins;
+    pixels->pulse_worth = 1;
     pixels->bidirectional = scan->bidirectional;
     pixels->boundaries[0] = boundaries_of(scan, 0);
     pixels->boundaries[1] = boundaries_of(scan, scan->shift_pixels);
@@ -392,6 +392,38 @@ void pixels_add_line(struct pixels *pixels, const struct line *line, int sign)
     }
 }
 
+void pixels_begin_still(struct pixels *pixels, unsigned channel, const struct pixel_plan *plan)
+{
+    size_t count = (size_t)pixels->facts.width * pixels->facts.height;
+    double each = plan->pulses / (double)count, whole = fmin(ceil(each), 1e18);
+    for (size_t i = 0; i < count; i++)
+        pixels->pulses[i] = (uint64_t)whole;
+    pixels->pulse_worth = (float)(each / whole);
+    pixels->facts.frames = 1;
+    pixels_follow(pixels, channel, plan);
+    pthread_mutex_lock(&pixels->lock);
+    admit(pixels, channel);
+    pthread_mutex_unlock(&pixels->lock);
+}
+
+/* Nobody reads it yet. */
+void pixels_add_still(struct pixels *pixels, unsigned channel, uint32_t x, uint32_t y, uint32_t bin,
+                      uint32_t photons)
+{
+    const struct lane *lane = lane_of(pixels, channel);
+    uint32_t last = lane->plan.edges[PIXEL_CELLS];
+    struct cursor cursor = {row_of(pixels, channel, y), lane->steps, &(struct blindness_left){0},
+                            last, 0};
+    const struct pixel *pixel = cursor.row + x;
+    struct step step = lane->steps[bin < last ? bin : last];
+    pixels->facts.full |= pixel->counts[step.cell] > CELL_COUNT_MAX ||
+                          pixel->wakings[step.waking_cell] > (int32_t)CELL_COUNT_MAX;
+    if (pixels->facts.full)
+        return;
+    count_photon(&cursor, x, 0, bin, photons);
+    pixels->facts.photons[channel] += photons;
+}
+
 static void clear_row(struct pixels *pixels, uint32_t y)
 {
     struct row *row = &pixels->rows[y];
@@ -506,6 +538,8 @@ bool pixel_reader_row(struct pixel_reader *reader, uint32_t row, struct pixel_de
         }
         photons[x] = (float)sum;
         expose(&blinding[x], pulses[x], woken, decays[x].exposure);
+        for (size_t cell = 0; cell < PIXEL_CELLS; cell++)
+            decays[x].exposure[cell] *= pixels->pulse_worth;
     }
     return same;
 }

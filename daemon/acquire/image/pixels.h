@@ -20,6 +20,7 @@ struct pixel_plan {
     double blind_bins;
     bool until_sync; /* and the rest of its pulse is blind in any case */
     double period_bins;
+    double pulses; /* of the whole decay: counted, stated, or 1 */
 };
 
 /* The time after its pulse from which a photon in `bin` no longer blinds. */
@@ -42,6 +43,10 @@ void pixels_follow(struct pixels *pixels, unsigned channel, const struct pixel_p
 const struct pixel_plan *pixels_plan(const struct pixels *pixels, unsigned channel);
 /* `sign` is -1 to take out a line that was added under the same plans. */
 void pixels_add_line(struct pixels *pixels, const struct line *line, int sign);
+/* For a ready-made image of one channel, whose pixels share the plan's pulses evenly. */
+void pixels_begin_still(struct pixels *pixels, unsigned channel, const struct pixel_plan *plan);
+void pixels_add_still(struct pixels *pixels, unsigned channel, uint32_t x, uint32_t y, uint32_t bin,
+                      uint32_t photons);
 void pixels_clear(struct pixels *pixels);
 void pixels_clear_row(struct pixels *pixels, uint32_t row);
 bool pixels_runs_backwards(const struct pixels *pixels, const struct line *line);

@@ -13,11 +13,14 @@ static double blind_bins(const struct pileup *pileup, const struct pileup_config
 {
     if (pileup->model == PILEUP_NONE || pileup->dead_bins == 0)
         return 0;
+    if (!lines)
+        return pileup->dead_bins;
     /* The photon may have come at the very end of its bin. */
     double dead = pileup->dead_bins + 1;
     if (!isnan(config->guard_ns))
         return fmax(dead, config->guard_ns / snapshot->bin_ns);
-    uint64_t channels = snapshot->shared_dead_time ? UINT64_MAX : (uint64_t)1 << snapshot->key.channel;
+    uint64_t channels =
+        snapshot->shared_dead_time ? UINT64_MAX : (uint64_t)1 << snapshot->key.channel;
     struct detector_times times = {pileup->dead_bins, snapshot->period_ns / snapshot->bin_ns,
                                    snapshot->bin_ns};
     return pileup->model == PILEUP_DEAD_TIME ? fmax(dead, ready_age(lines, channels, times)) : dead;
@@ -51,18 +54,20 @@ static void place_edges(const uint64_t *counts, uint32_t bins, struct pixel_plan
     free(weights);
 }
 
-struct pixel_plan plan_cells(const struct pileup_config *config, const struct snapshot *snapshot, const struct line_queue *lines)
+struct pixel_plan plan_cells(const struct pileup_config *config, const struct snapshot *snapshot,
+                             const struct line_queue *lines)
 {
     struct pixel_plan plan = {.period_bins = snapshot->period_ns / snapshot->bin_ns};
-    if (snapshot->pulses > 0 && !snapshot->stated_pulses && plan.period_bins >= 1) {
-        struct pileup pileup = {0};
-        struct result *unused = allocate(1, sizeof *unused);
-        pileup_update(&pileup, config, snapshot, true, unused);
+    struct pileup pileup = {0};
+    struct result *unused = allocate(1, sizeof *unused);
+    pileup_update(&pileup, config, snapshot, true, unused);
+    plan.pulses = pileup.pulses;
+    if ((snapshot->pulses > 0 || !lines) && plan.period_bins >= 1) {
         plan.until_sync = pileup.model == PILEUP_FIRST_PHOTON;
         plan.blind_bins = blind_bins(&pileup, config, snapshot, lines);
-        pileup_free(&pileup);
-        free(unused);
     }
+    pileup_free(&pileup);
+    free(unused);
     double bins =
         fmin((double)snapshot->bins, plan.period_bins >= 1 ? ceil(plan.period_bins) : INFINITY);
     place_edges(snapshot->blinding_counts ? snapshot->blinding_counts : snapshot->counts,

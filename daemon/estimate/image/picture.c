@@ -10,12 +10,14 @@
 const char *const plane_names[] = {"photons", "mean_ns",  "mean_err_ns", "g",
                                    "s",       "fraction", "fraction_err"};
 
-/* The pixel of a typical photon is binned until it has so many, for an error of about 10 %... */
-static const double PHOTONS_WANTED = 100;
-/* ...but beyond this side, there would be little left of the image. */
-static const unsigned AUTO_BINNING_MAX = 11;
-/* So many rows tell how bright the image is. */
-static const uint32_t ROWS_SURVEYED = 64;
+/* Binning gives the pixels of most photons so many, for an error of about 10 %. */
+static const double PHOTONS_WANTED = 100, SHARE_SERVED = 2.0 / 3;
+enum {
+    AUTO_BINNING_MAX = 11, /* beyond it, little would be left of the image */
+    /* So many rows, and pixels to each side of one, tell how bright the image is. */
+    ROWS_SURVEYED = 64,
+    NEIGHBOURS_REACH = 3,
+};
 
 struct painter {
     struct pixel_reader reader;
@@ -41,44 +43,62 @@ static void add_decay(struct pixel_decay *restrict sum, const struct pixel_decay
     }
 }
 
+/* Of the rows or columns within reach of one. */
+static size_t first_near(size_t at, size_t reach)
+{
+    return at > reach ? at - reach : 0;
+}
+
 struct survey_of_rows {
-    double typical_photons; /* in the pixel of a photon */
+    double photons, by_side[AUTO_BINNING_MAX + 1]; /* the least that gives their pixel enough */
     struct pixel_decay dim;
 };
 
-/* A pixel's brightness is judged by its neighbours, as its own noise would bias both findings. */
+/* A pixel's brightness is judged by its neighbours, as its own noise would bias what is found. */
+static double photons_around(const float *row, size_t width, size_t x)
+{
+    double sum = -row[x], count = -1;
+    for (size_t near = first_near(x, NEIGHBOURS_REACH);
+         near <= x + NEIGHBOURS_REACH && near < width; near++) {
+        sum += row[near];
+        count++;
+    }
+    return count > 0 ? sum / count : row[x];
+}
+
 static struct survey_of_rows survey_rows(struct painter *painter)
 {
     struct survey_of_rows survey = {0};
     struct pixel_decay *decays = allocate(painter->width, sizeof *decays);
     double mean =
         (double)painter->picture->facts.photons / (double)picture_pixels(painter->picture);
-    double photons = 0, pairs = 0;
     uint32_t stride = 1 + (uint32_t)(painter->height - 1) / ROWS_SURVEYED;
     for (uint32_t y = stride / 2; y < painter->height; y += stride) {
         float *row = plane_row(painter, PLANE_PHOTONS, y);
         struct pixel_decay dim = {0};
         pixel_reader_row(&painter->reader, y, decays, row);
         for (size_t x = 0; x < painter->width; x++) {
-            size_t right = x + 1 < painter->width ? x + 1 : x - (x > 0),
-                   left = x > 0 ? x - 1 : right;
-            double around = (row[left] + row[right]) / 2;
-            photons += row[x];
-            pairs += row[x] * around;
+            double around = photons_around(row, painter->width, x);
+            unsigned side = 1;
+            while (side < AUTO_BINNING_MAX && side * side * around < PHOTONS_WANTED)
+                side += 2;
+            survey.photons += row[x];
+            survey.by_side[side] += row[x];
             if (around < mean / 2)
                 add_decay(&dim, &decays[x]);
         }
         add_decay(&survey.dim, &dim);
     }
     free(decays);
-    survey.typical_photons = fmax(photons > 0 ? pairs / photons : 0, mean);
     return survey;
 }
 
-static unsigned binning_for(double typical_photons)
+static unsigned binning_for(const struct survey_of_rows *survey)
 {
     unsigned side = 1;
-    while (side < AUTO_BINNING_MAX && side * side * typical_photons < PHOTONS_WANTED)
+    for (double served = survey->by_side[1];
+         side < AUTO_BINNING_MAX && served < SHARE_SERVED * survey->photons;
+         served += survey->by_side[side])
         side += 2;
     return side;
 }
@@ -120,12 +140,6 @@ static bool read_row(struct painter *painter, size_t y)
             weigh_by_light(&decays[x]);
     }
     return true;
-}
-
-/* The rows or columns within half a side of one, as far as there are any. */
-static size_t first_near(size_t at, size_t reach)
-{
-    return at > reach ? at - reach : 0;
 }
 
 static void fit_row(struct painter *painter, size_t y)
@@ -189,7 +203,7 @@ struct picture *picture_of(struct pixels *pixels, struct estimator *estimator,
     struct painter painter = {pixel_reader_open(pixels, result->channel), picture, .width = width,
                               .height = height};
     struct survey_of_rows survey = survey_rows(&painter);
-    picture->binning = isnan(binning) ? binning_for(survey.typical_photons) : (unsigned)binning;
+    picture->binning = isnan(binning) ? binning_for(&survey) : (unsigned)binning;
     if (result->lifetime.component_count > 0) {
         painter.model =
             pixel_model_of(estimator, config, result, &painter.reader.plan, &survey.dim);

@@ -22,9 +22,9 @@ struct picture {
     struct image_facts facts;
     unsigned binning;
     double blind_ns, used_fraction; /* the guard or dead time, and the share of photons it leaves */
-    enum quality quality;      /* of the model that the pixels share */
-    double frequency_mhz;      /* of the phasors; NAN if there are none */
-    double fraction_tau_ns[2]; /* NAN without those planes */
+    enum quality quality;           /* of the model that the pixels share */
+    double frequency_mhz;           /* of the phasors; NAN if there are none */
+    double fraction_tau_ns[2];      /* NAN without those planes */
     size_t plane_count;
     float values[]; /* by plane, row and column */
 };

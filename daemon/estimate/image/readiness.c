@@ -43,7 +43,8 @@ static void compare(struct test *test, struct wait first, struct wait second)
     if (second.bins < test->classes[0].from + test->older_by)
         return;
     int64_t lag = (first.start_bin - second.start_bin - test->older_by) % test->period;
-    int64_t young = first.bins, old = second.bins - test->older_by - lag - (lag < 0 ? test->period : 0);
+    int64_t young = first.bins,
+            old = second.bins - test->older_by - lag - (lag < 0 ? test->period : 0);
     for (struct age_class *ages = test->classes;
          ages < test->classes + test->count && old >= ages->from; ages++) {
         ages->pairs++;
@@ -93,7 +94,8 @@ double ready_age(const struct line_queue *lines, uint64_t channels, struct detec
     if (!(reach < INT32_MAX))
         return 0;
     test.older_by = (int64_t)(reach / 4);
-    for (int64_t from = (int64_t)times.dead; test.count < CLASSES_MAX && (double)from < times.dead + reach;
+    for (int64_t from = (int64_t)times.dead;
+         test.count < CLASSES_MAX && (double)from < times.dead + reach;
          from = test.classes[test.count++].to) {
         test.classes[test.count] = (struct age_class){.from = from, .to = from + (int64_t)width};
         width *= CLASS_GROWTH;

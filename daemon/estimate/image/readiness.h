@@ -1,7 +1,7 @@
 /* The guard time of an image. Where the lifetime varies from place to place, successive photons
  * share a shape of decay, which to the whole image's test looks like a fault at every age. This one
- * compares each wait for a photon only with one just after it, at the same phase of the laser but at an
- * older age: McNemar's test of matched pairs. */
+ * compares each wait for a photon only with one just after it, at the same phase of the laser but
+ * at an older age: McNemar's test of matched pairs. */
 #pragma once
 
 #include "daemon/acquire/image/line.h"
