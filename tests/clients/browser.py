@@ -1,8 +1,10 @@
 """Headless Chromium on the display's page."""
 import base64
+import csv
 import io
 import os
 import shutil
+from contextlib import contextmanager
 
 import numpy as np
 from PIL import Image
@@ -11,6 +13,7 @@ from selenium.webdriver.chrome.service import Service
 from selenium.webdriver.common.by import By
 
 from support import PATIENCE_S, wait_until
+from web_support import Web
 
 FLAGS = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync",
          "--disable-background-networking", "--disable-component-update", "--no-proxy-server",
@@ -58,13 +61,13 @@ class Browser:
         self.find(f"#{name}").click()
 
     def pixels(self, selector):
-        """A canvas as (row, column, red green blue)."""
+        """A canvas as (row, column, red green blue alpha)."""
         url = self.evaluate(f"document.querySelector({selector!r}).toDataURL()")
         picture = Image.open(io.BytesIO(base64.b64decode(url.partition(",")[2])))
-        return np.asarray(picture.convert("RGB"), dtype=int)
+        return np.asarray(picture.convert("RGBA"), dtype=int)
 
     def draws(self, selector, colour):
-        return (self.pixels(selector) == colour).all(axis=2).any()
+        return (self.pixels(selector)[..., :3] == colour).all(axis=2).any()
 
     def download(self, button, directory):
         self.driver.execute_cdp_cmd("Browser.setDownloadBehavior",
@@ -77,3 +80,26 @@ class Browser:
         """What the console has complained of since the last call."""
         return [entry["message"] for entry in self.driver.get_log("browser")
                 if entry["level"] in ("SEVERE", "WARNING")]
+
+
+@contextmanager
+def showing(browser, daemon, **options):
+    with Web(daemon, **options) as web:
+        browser.open(web.origin)
+        try:
+            yield web
+        finally:
+            errors = browser.errors()
+            browser.driver.get("about:blank")
+        assert errors == []
+
+
+def rows_of(browser, button, directory):
+    with browser.download(button, directory).open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def fits_a_phone(browser):
+    browser.resize(360, 700)
+    browser.wait_for("document.querySelector('#decay canvas').offsetWidth < 360")
+    return browser.evaluate("document.documentElement.scrollWidth") <= 360

@@ -2,53 +2,22 @@
 import csv
 import io
 import signal
-from contextlib import contextmanager
 
 import numpy as np
 import pytest
 from selenium.webdriver import ActionChains
 from selenium.webdriver.support.select import Select
 
-from browser import Browser
+from browser import fits_a_phone, rows_of, showing
 from samples import FORMULA, SPAD, ctl, finished, two_lasers
 from support import ROOT, wait_until
-from web_support import BRIGHT, Web
+from web_support import BRIGHT
 
 # Nothing in the browser is sanitized, and test_web_server.py covers tcspc-web.
 pytestmark = pytest.mark.unsanitized
 
 HAS_LIFETIME = "parseFloat(document.querySelector('#lifetime').innerText) > 0"
 DRAWN = "document.querySelectorAll('.plot:not(.empty)').length"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium = Browser()
-    yield chromium
-    chromium.driver.quit()
-
-
-@contextmanager
-def showing(browser, daemon, **options):
-    with Web(daemon, **options) as web:
-        browser.open(web.origin)
-        try:
-            yield web
-        finally:
-            errors = browser.errors()
-            browser.driver.get("about:blank")
-        assert errors == []
-
-
-def rows_of(browser, button, directory):
-    with browser.download(button, directory).open(encoding="utf-8-sig", newline="") as file:
-        return list(csv.DictReader(file))
-
-
-def fits_a_phone(browser):
-    browser.resize(360, 700)
-    browser.wait_for("document.querySelector('#decay canvas').offsetWidth < 360")
-    return browser.evaluate("document.documentElement.scrollWidth") <= 360
 
 
 def test_numbers_update_buttons_work_and_a_restart_is_survived(browser, start_daemon, tmp_path):
@@ -230,7 +199,7 @@ def test_runs_are_named_listed_overlaid_and_downloaded(browser, start_daemon, tm
         browser.wait_for(HAS_LIFETIME)
         browser.find("#run-name").send_keys(FORMULA)
         browser.press("start")
-        browser.wait_text("#run-rows tr, #run-rows:empty", FORMULA)
+        browser.wait_text("#run-rows", FORMULA)
         assert browser.text("#sample") == FORMULA == daemon.status()["name"]
         for number in (1, 2):
             browser.find(f"#run-rows tr:nth-child({number}) input").click()

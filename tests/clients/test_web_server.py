@@ -72,6 +72,8 @@ def test_is_read_only_off_loopback(start_daemon):
         refusal = web.command({"cmd": "stop"})
         assert (refusal.status, json.loads(refusal.text)["error"]["code"]) == (403, "read-only")
         assert json.loads(web.command({"cmd": "runs"}).text)["runs"] == []
+        assert web.command({"cmd": "set", "key": "image.region", "value": ""}).status == 403
+        assert json.loads(web.request("GET", "/image").text)["error"]["code"] == "no-image"
         assert web.command({"cmd": "runs", "limit": 1001}).status == 403
         assert daemon.status()["state"] == "acquiring"
 

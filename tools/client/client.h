@@ -16,7 +16,15 @@ void client_close(struct client *client);
 /* Takes over `request`, and returns the reply, be it `"ok": false`. NULL if none came, with the
  * code `no-daemon`, `refused` (keys), `no-reply` or `bad-reply`. Any thread may call it. */
 json_t *client_request(struct client *client, json_t *request, struct notice *error);
-/* Likewise, but a reply with `"ok": false` becomes NULL and the daemon's own code and text. */
+/* As client_request, and gives the reply's second frame, if it has one. The caller frees that. */
+struct attachment {
+    void *bytes;
+    size_t size;
+};
+json_t *client_fetch(struct client *client, json_t *request, struct attachment *attached,
+                     struct notice *error);
+/* As client_request, but a reply with `"ok": false` becomes NULL and the daemon's own code and
+ * text. */
 json_t *client_command(struct client *client, json_t *request, struct notice *error);
 
 struct client_message {

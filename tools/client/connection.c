@@ -74,7 +74,7 @@ void connection_close_monitor(void *socket, void *monitor)
     }
 }
 
-json_t *connection_receive_object(void *socket)
+json_t *connection_receive_object(void *socket, struct attachment *attached)
 {
     zmq_msg_t frame;
     zmq_msg_init(&frame);
@@ -82,7 +82,9 @@ json_t *connection_receive_object(void *socket)
     if (zmq_msg_recv(&frame, socket, ZMQ_DONTWAIT) >= 0)
         value = json_loadb(zmq_msg_data(&frame), zmq_msg_size(&frame), 0, NULL);
     while (zmq_msg_more(&frame) && zmq_msg_recv(&frame, socket, ZMQ_DONTWAIT) >= 0)
-        continue;
+        if (attached && !attached->bytes && json_is_boolean(json_object_get(value, "ok")))
+            *attached = (struct attachment){
+                duplicate(zmq_msg_data(&frame), zmq_msg_size(&frame), 1), zmq_msg_size(&frame)};
     zmq_msg_close(&frame);
     if (json_is_object(value))
         return value;

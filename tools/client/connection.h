@@ -21,5 +21,6 @@ void *connection_monitor(const struct client *client, void *socket, int events,
 unsigned connection_next_event(void *monitor);
 /* Before `socket` is closed. `monitor` may be NULL. */
 void connection_close_monitor(void *socket, void *monitor);
-/* The next frame as a JSON object, dropping the frames after it. NULL if it is none. */
-json_t *connection_receive_object(void *socket);
+/* The next frame as a JSON object; NULL if it is none. The frame after a reply goes to `attached`
+ * unless that is NULL, and all others are dropped. */
+json_t *connection_receive_object(void *socket, struct attachment *attached);

@@ -65,14 +65,14 @@ static bool await_reply(const struct client *client, void *socket, void *monitor
 }
 
 static json_t *exchange(const struct client *client, const char *text, void *socket, void *monitor,
-                        struct notice *error)
+                        struct attachment *attached, struct notice *error)
 {
     if (!connection_connect(socket, client->options.control, error))
         return NULL;
     zmq_send(socket, text, strlen(text), ZMQ_DONTWAIT);
     if (!await_reply(client, socket, monitor, error))
         return NULL;
-    json_t *reply = connection_receive_object(socket);
+    json_t *reply = connection_receive_object(socket, attached);
     if (json_is_boolean(json_object_get(reply, "ok")))
         return reply;
     json_decref(reply);
@@ -81,7 +81,8 @@ static json_t *exchange(const struct client *client, const char *text, void *soc
     return NULL;
 }
 
-json_t *client_request(struct client *client, json_t *request, struct notice *error)
+json_t *client_fetch(struct client *client, json_t *request, struct attachment *attached,
+                     struct notice *error)
 {
     char *text = json_dumps(request, JSON_COMPACT);
     json_decref(request);
@@ -91,12 +92,17 @@ json_t *client_request(struct client *client, json_t *request, struct notice *er
     }
     void *socket = connection_socket(client, ZMQ_REQ, error);
     void *monitor = socket ? connection_monitor(client, socket, WATCHED_EVENTS, error) : NULL;
-    json_t *reply = monitor ? exchange(client, text, socket, monitor, error) : NULL;
+    json_t *reply = monitor ? exchange(client, text, socket, monitor, attached, error) : NULL;
     connection_close_monitor(socket, monitor);
     if (socket)
         zmq_close(socket);
     free(text);
     return reply;
+}
+
+json_t *client_request(struct client *client, json_t *request, struct notice *error)
+{
+    return client_fetch(client, request, NULL, error);
 }
 
 json_t *client_command(struct client *client, json_t *request, struct notice *error)

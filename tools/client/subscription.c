@@ -70,7 +70,7 @@ static bool receive_message(void *socket, struct client_message *message)
     size_t size = sizeof more;
     if (zmq_recv(socket, message->topic, sizeof message->topic - 1, ZMQ_DONTWAIT) >= 0 &&
         zmq_getsockopt(socket, ZMQ_RCVMORE, &more, &size) == 0 && more)
-        message->body = connection_receive_object(socket);
+        message->body = connection_receive_object(socket, NULL);
     return message->body != NULL;
 }
 

@@ -21,6 +21,8 @@ const char USAGE[] =
     "                      the finished runs\n"
     "  slices [CHANNEL] [--run N] [--from INDEX] [--csv]\n"
     "                      the lifetime against time\n"
+    "  image [CHANNEL] [--run N]\n"
+    "                      a scan's size, and the result of its image.region\n"
     "  watch [CHANNEL] [--count N] [--title TEXT]\n"
     "                      live rates, lifetimes and a decay plot\n"
     "  start [--duration SECONDS] [--photons N] [--precision FRACTION] [--wait]\n"
@@ -63,6 +65,7 @@ static const struct syntax {
     {"status", 0, 0, {0}},
     {"result", 1, 0, {"channel", "run"}},
     {"histogram", 1, 0, {"channel", "run"}},
+    {"image", 1, 0, {"channel", "run"}},
     {"runs", 1, 0, {"name", "since", "limit"}},
     {"slices", 1, 0, {"channel", "run", "from"}},
     {"watch", 1, 0, {"channel", "count", "title"}},

@@ -155,18 +155,10 @@ static void print_pileup(FILE *out, const json_t *result)
     fputc('\n', out);
 }
 
-static void print_result(FILE *out, const json_t *request, const json_t *reply)
+static void print_analysis(FILE *out, const json_t *result)
 {
-    (void)request;
-    const json_t *result = json_object_get(reply, "result");
     const json_t *irf = json_object_get(result, "irf");
     const json_t *phasor = json_object_get(result, "phasor");
-    fprintf(out, "channel    %.0f (run %.0f%s", number_at(result, "channel"),
-            number_at(result, "run"),
-            json_is_true(json_object_get(result, "final")) ? ", final" : "");
-    print_addition(out, reply, "end_reason");
-    fprintf(out, ")\n");
-    print_title(out, result);
     fprintf(out, "photons    %s in %s s\n", format_count(number_at(result, "photons")).text,
             format_decimal(number_at(result, "duration_s"), 3).text);
     print_lifetime(out, result);
@@ -181,6 +173,41 @@ static void print_result(FILE *out, const json_t *request, const json_t *reply)
     print_advice(out, result);
     print_warnings(out, result);
     print_gates(out, result);
+}
+
+static void print_result(FILE *out, const json_t *request, const json_t *reply)
+{
+    (void)request;
+    const json_t *result = json_object_get(reply, "result");
+    fprintf(out, "channel    %.0f (run %.0f%s", number_at(result, "channel"),
+            number_at(result, "run"),
+            json_is_true(json_object_get(result, "final")) ? ", final" : "");
+    print_addition(out, reply, "end_reason");
+    fprintf(out, ")\n");
+    print_title(out, result);
+    print_analysis(out, result);
+}
+
+static void print_image(FILE *out, const json_t *request, const json_t *image)
+{
+    (void)request;
+    fprintf(out, "image      %.0f x %.0f pixels", number_at(image, "width"),
+            number_at(image, "height"));
+    if (number_at(image, "pixel_um") > 0)
+        fprintf(out, " of %.4g um", number_at(image, "pixel_um"));
+    fprintf(out, "; %s frames; %s photons; binning %.0f; %s\n",
+            format_count(number_at(image, "frames")).text,
+            format_count(number_at(image, "photons")).text, number_at(image, "binning"),
+            text_at(image, "quality").text);
+    const json_t *region = json_object_get(image, "region");
+    const json_t *outline = json_object_get(region, "outline");
+    for (size_t i = 0; i < json_array_size(outline); i++)
+        fprintf(out, "%s%g", i ? ", " : "region     ",
+                json_number_value(json_array_get(outline, i)));
+    if (outline) {
+        fputc('\n', out);
+        print_analysis(out, json_object_get(region, "result"));
+    }
 }
 
 static void print_histogram(FILE *out, const json_t *request, const json_t *reply)
@@ -254,7 +281,7 @@ void print_reply(FILE *out, const json_t *request, const json_t *reply)
         {"status", print_status}, {"result", print_result}, {"histogram", print_histogram},
         {"get", print_get},       {"set", print_set},       {"start", print_run},
         {"stop", print_run},      {"clear", print_run},     {"irf-capture", print_capture},
-        {"record", print_record},
+        {"record", print_record}, {"image", print_image},
     };
     for (size_t i = 0; i < LENGTH(printers); i++)
         if (strcmp(printers[i].command, text_at(request, "cmd").text) == 0)

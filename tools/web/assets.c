@@ -23,10 +23,14 @@
     MODULE(X, format)                                                                              \
     MODULE(X, headline)                                                                            \
     MODULE(X, http)                                                                                \
+    MODULE(X, image)                                                                               \
     MODULE(X, main)                                                                                \
     MODULE(X, overlay)                                                                             \
+    MODULE(X, palette)                                                                             \
     MODULE(X, phasor)                                                                              \
+    MODULE(X, pixels)                                                                              \
     MODULE(X, recovery)                                                                            \
+    MODULE(X, region)                                                                              \
     MODULE(X, rows)                                                                                \
     MODULE(X, runs)                                                                                \
     MODULE(X, slices)                                                                              \

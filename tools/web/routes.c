@@ -32,16 +32,18 @@ static void write_result(FILE *out, struct latest *latest, unsigned channel, con
     free(result);
 }
 
-static struct answer answer_state(const struct site *site, const struct request *request, FILE *out)
+/* 0 if the request names none. */
+static bool read_channel(const struct request *request, unsigned *channel)
 {
-    unsigned channel = 0;
-    if (request->channel) {
-        char *end;
-        unsigned long number = strtoul(request->channel, &end, 10);
-        if (*end || end == request->channel || number >= CHANNELS_MAX)
-            return refuse(out, 400, "bad-argument", "The channel must be a number from 0 to 63.");
-        channel = (unsigned)number;
-    }
+    char *end = NULL;
+    unsigned long number = request->channel ? strtoul(request->channel, &end, 10) : 0;
+    *channel = (unsigned)number;
+    return !end || (!*end && end != request->channel && number < CHANNELS_MAX);
+}
+
+static struct answer answer_state(const struct site *site, const struct request *request,
+                                  unsigned channel, FILE *out)
+{
     char *status = latest_status(site->latest);
     fprintf(out, "{\"read_only\":%s,\"status\":%s", site->loopback ? "false" : "true",
             status ? status : "null");
@@ -65,7 +67,10 @@ static bool names_one_of(const json_t *command, const char *key, const char *con
 static bool is_button(const json_t *command)
 {
     static const char *const buttons[] = {"start", "stop", "clear", "record", "irf-capture", NULL};
-    return names_one_of(command, "cmd", buttons);
+    static const char *const set[] = {"set", NULL};
+    static const char *const switches[] = {"image.region", "pileup.model", "sim.scan_width", NULL};
+    return names_one_of(command, "cmd", buttons) ||
+           (names_one_of(command, "cmd", set) && names_one_of(command, "key", switches));
 }
 
 /* These change nothing, so a read-only display passes them on too. */
@@ -86,12 +91,18 @@ static struct answer forward(const struct site *site, json_t *command, FILE *out
     }
     free(status);
     struct notice error;
-    json_t *reply = client_request(site->client, command, &error);
+    struct attachment attached = {0};
+    json_t *reply = client_fetch(site->client, command, &attached, &error);
     if (!reply)
         return refuse(out, 200, error.code, error.text);
     json_dumpf(reply, out, JSON_COMPACT);
     json_decref(reply);
-    return (struct answer){200, JSON_TYPE};
+    if (!attached.bytes)
+        return (struct answer){200, JSON_TYPE};
+    fputc('\n', out);
+    fwrite(attached.bytes, 1, attached.size, out);
+    free(attached.bytes);
+    return (struct answer){200, "application/octet-stream"};
 }
 
 static struct answer answer_command(const struct site *site, const struct request *request,
@@ -112,7 +123,8 @@ static struct answer answer_command(const struct site *site, const struct reques
         return refuse(out, 403, "read-only", "This display is read-only: it is not on loopback.");
     return refuse(out, 400, "bad-request",
                   "Send a JSON object whose cmd is start, stop, clear, record, irf-capture, "
-                  "result, slices, or runs with a limit of 1000 at most.");
+                  "result, slices, runs with a limit of 1000 at most, or set for image.region, "
+                  "pileup.model or sim.scan_width.");
 }
 
 struct answer route(const struct site *site, const struct request *request, FILE *out)
@@ -126,8 +138,13 @@ struct answer route(const struct site *site, const struct request *request, FILE
     bool reads = strcmp(request->method, "GET") == 0 || strcmp(request->method, "HEAD") == 0;
     if (strcmp(request->method, "POST") == 0 && strcmp(request->path, "/command") == 0)
         return answer_command(site, request, out);
+    unsigned channel;
+    if (!read_channel(request, &channel))
+        return refuse(out, 400, "bad-argument", "The channel must be a number from 0 to 63.");
     if (reads && strcmp(request->path, "/state") == 0)
-        return answer_state(site, request, out);
+        return answer_state(site, request, channel, out);
+    if (reads && strcmp(request->path, "/image") == 0)
+        return forward(site, json_pack("{s:s,s:i}", "cmd", "image", "channel", (int)channel), out);
     if (reads && strcmp(request->path, "/metrics") == 0) {
         metrics_write(out, site->latest);
         return (struct answer){200, "text/plain; version=0.0.4; charset=utf-8"};
@@ -135,7 +152,7 @@ struct answer route(const struct site *site, const struct request *request, FILE
     const struct asset *asset = reads ? asset_find(request->path) : NULL;
     if (!asset)
         return refuse(out, 404, "not-found",
-                      "There are GET /, /state and /metrics, and POST /command.");
+                      "There are GET /, /state, /image and /metrics, and POST /command.");
     fputs(asset->text, out);
     return (struct answer){200, asset->type};
 }

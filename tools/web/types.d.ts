@@ -83,12 +83,30 @@ interface Result {
   pileup: Pileup;
   advice: { text: string } | null;
   gates: Gate[] | null;
+  image: object | null;
   irf: { model: string; fwhm_ns: Maybe };
   lifetime: Lifetime | null;
   curves: Curves | null;
   density: Density | null;
   phasor: { g: number; s: number; frequency_mhz: number } | null;
   warnings: Notice[];
+}
+
+/** The reply to `image`, with each of its planes in `values`. */
+interface Picture {
+  run: number;
+  channel: number;
+  width: number;
+  height: number;
+  frames: number;
+  binning: number;
+  quality: string;
+  pixel_um: Maybe;
+  frequency_mhz: Maybe;
+  fraction_tau_ns: number[] | null;
+  region: { outline: number[]; result: Result } | null;
+  planes: string[];
+  values: Record<string, Float32Array>;
 }
 
 interface Slice {

@@ -7,6 +7,7 @@ from .client import Client
 from .connection import DEFAULT_CONTROL, DEFAULT_PUBLISH
 from .errors import (CommandError, DeviceLost, Error, MeasurementError, MeasurementTimeout,
                      NoReply, ProtocolError, RunInterrupted, Timeout)
+from .image import Image, Region
 from .library import Analysis, FileError, FileSource, LibraryError, analyze, fit
 from .messages import (Advice, Channel, Component, Curves, Density, Gate, Histogram, Irf, Lifetime,
                        Notice, Phasor, Pileup, Recording, Recovery, Result, Slice, Source, Status)
@@ -18,6 +19,6 @@ __all__ = [
     "ProtocolError", "RunInterrupted", "Timeout",
     "Channel", "Component", "Curves", "Density", "Histogram", "Irf", "Lifetime", "Notice",
     "Phasor", "Pileup", "Recording", "Result", "Source", "Status",
-    "Advice", "Gate", "Recovery", "Slice", "with_error",
+    "Advice", "Gate", "Image", "Region", "Recovery", "Slice", "with_error",
     "Analysis", "FileError", "FileSource", "LibraryError", "analyze", "fit",
 ]

@@ -1,15 +1,23 @@
 """The client: the commands, and what takes more than one of them."""
 import math
 import os
-from collections.abc import Iterator, Mapping
+import time
+from collections.abc import Callable, Iterator, Mapping
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from .commands import Commands
 from .connection import DEFAULT_CONTROL, Connection, FilePath
+from .errors import Timeout
 from .feed import Feed
-from .measurement import Measurement
-from .messages import Result, Slice, parse
+from .image import Image, parse_image
+from .measurement import POLL_S, Measurement
+from .messages import Json, Result, Slice, parse
 
 MEASURE_TIMEOUT_S = 600.0
+Item = TypeVar("Item", Result, Image)
 
 
 class Client(Commands):
@@ -75,35 +83,68 @@ class Client(Commands):
         daemon falls silent.
         """
         feed = Feed(self._connection, "result", channel, timeout_s)
-        ended: set[tuple[int, int]] = set()
-        for message, _ in feed:
-            result = parse(Result, message)
-            if result.final:
-                ended.add((result.run, result.channel))
-            yield result
-        status = feed.status
-        # Final results that were published before the subscription took hold.
-        for each in status.channels:
-            if channel in (None, each.channel) and (status.run, each.channel) not in ended:
-                final = self.result(each.channel)
-                if final and final.run == status.run:
-                    yield final
+        return self._until_final(feed, channel, lambda message, _: parse(Result, message),
+                                 self.result)
 
     def live_slices(self, channel: int = 0, *, timeout_s: float = math.inf) -> Iterator[Slice]:
         """This run's slices from its first to its last, as they are cut. What was published
         before, or missed, is fetched. After `clear` they begin again at index 0."""
         feed = Feed(self._connection, "slice", channel, timeout_s)
-        run, due = feed.status.run, 0
+        due = 0
         for message, _ in feed:
-            if message["run"] != run:
+            if message["run"] != feed.first.run:
                 break
             slices = [parse(Slice, each) for each in message["slices"]]
             if slices and slices[0].index == 0:
                 due = 0
             elif slices and slices[0].index > due:
-                slices = self.slices(channel, run=run, start=due)
+                slices = self.slices(channel, run=feed.first.run, start=due)
             for each in slices:
                 if each.index >= due:
                     due = each.index + 1
                     yield each
-        yield from self.slices(channel, run=run, start=due)
+        yield from self.slices(channel, run=feed.first.run, start=due)
+
+    def images(self, channel: int | None = None, *, timeout_s: float = math.inf) -> Iterator[Image]:
+        """As `results`, for a scan: each image as it is published, up to the final ones."""
+        feed = Feed(self._connection, "image", channel, timeout_s)
+        return self._until_final(feed, channel, parse_image, self.image)
+
+    def region(self, corners: ArrayLike, channel: int | None = None, *,
+               timeout_s: float = 10.0) -> Result:
+        """The full result of a part of the image. It stays the daemon's `image.region`.
+
+        `corners` are (x, y) in pixels: two of a rectangle, or those of a polygon.
+        """
+        outline = np.asarray(corners, dtype=np.float64).ravel().tolist()
+        if len(outline) < 4 or len(outline) % 2:
+            raise ValueError("corners must be two or more pairs of x and y")
+        self.set("image.region", outline)
+        deadline_s = time.monotonic() + timeout_s
+        while True:
+            image = self.image(channel)
+            region = image.region if image else None
+            if region and len(region.outline) == len(outline) and np.allclose(region.outline,
+                                                                              outline):
+                return region.result
+            if time.monotonic() > deadline_s:
+                raise Timeout(f"No image with this region came in {timeout_s:g} s. Is this a "
+                              "scan, and has no other client set image.region?")
+            time.sleep(POLL_S)
+
+    @staticmethod
+    def _until_final(feed: Feed, channel: int | None, read: Callable[[Json, list[bytes]], Item],
+                     ask: Callable[[int], Item | None]) -> Iterator[Item]:
+        ended: set[tuple[int, int]] = set()
+        for message, frames in feed:
+            item = read(message, frames)
+            if item.final:
+                ended.add((item.run, item.channel))
+            yield item
+        # Final ones that were published before the subscription took hold.
+        status = feed.status
+        for each in status.channels:
+            if channel in (None, each.channel) and (status.run, each.channel) not in ended:
+                final = ask(each.channel)
+                if final and final.run == status.run:
+                    yield final

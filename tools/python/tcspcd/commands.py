@@ -4,11 +4,16 @@ from typing import Any
 
 from .connection import Connection
 from .errors import CommandError
+from .image import Image, parse_image
 from .messages import Histogram, Json, Result, Slice, Status, parse
 
 ALL_RUNS = 10**6  # the highest limit that the daemon takes
 CHANNEL_COLUMNS = ("channel", "photons", "duration_s", "mu", "mean_ns", "mean_err_ns",
                    "amplitude_mean_ns", "chi2_reduced", "quality")
+
+
+def _given(**arguments: Any) -> Json:
+    return {name: value for name, value in arguments.items() if value is not None}
 
 
 class Commands:
@@ -19,8 +24,7 @@ class Commands:
 
     def request(self, cmd: str, **arguments: Any) -> Json:
         """Any command, with its reply as it came. Arguments that are None are left out."""
-        given = {name: value for name, value in arguments.items() if value is not None}
-        return self._connection.request({"cmd": cmd, **given})
+        return self._connection.request(_given(cmd=cmd, **arguments))
 
     def status(self) -> Status:
         return parse(Status, self.request("status"))
@@ -37,6 +41,16 @@ class Commands:
     def histogram(self, channel: int | None = None, *, run: int | None = None) -> Histogram:
         """The raw counts."""
         return parse(Histogram, self.request("histogram", channel=channel, run=run))
+
+    def image(self, channel: int | None = None, *, run: int | None = None) -> Image | None:
+        """The latest image of this run or the last of an archived one, or None if it has none."""
+        try:
+            return parse_image(*self._connection.fetch(_given(cmd="image", channel=channel,
+                                                              run=run)))
+        except CommandError as error:
+            if error.code == "no-image":
+                return None
+            raise
 
     def slices(self, channel: int | None = None, *, run: int | None = None,
                start: int = 0) -> list[Slice]:

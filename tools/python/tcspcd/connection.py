@@ -76,17 +76,22 @@ class Connection:
             self._socket = None
 
     def request(self, message: Json) -> Json:
+        return self.fetch(message)[0]
+
+    def fetch(self, message: Json) -> tuple[Json, list[bytes]]:
+        """The reply, and the frames that follow it."""
         frame = json.dumps(message, allow_nan=False, default=_plain).encode()
         with self._lock:
             try:
-                reply = decode(self._exchange(frame))
+                body, *frames = self._exchange(frame)
+                reply = decode(body)
             except BaseException:
                 # Also after Ctrl-C. Closing frees the REQ socket from its wait, and keeps an
                 # unsent command from reaching a daemon that comes up later.
                 self.close()
                 raise
         if reply.get("ok") is True:
-            return reply
+            return reply, frames
         try:
             raise CommandError(reply["error"]["code"], reply["error"]["text"])
         except (KeyError, TypeError):
@@ -105,13 +110,13 @@ class Connection:
         return NoReply(f"Nothing came from {self._publish if publishing else self._control}. "
                        f"Is tcspcd running there, and does it {keys}?")
 
-    def _exchange(self, frame: bytes) -> bytes:
+    def _exchange(self, frame: bytes) -> list[bytes]:
         if self._socket is None:
             self._socket = self._connect(zmq.REQ, self._control)
         self._socket.rcvtimeo = self._socket.sndtimeo = round(self.timeout_s * 1000)
         try:
             self._socket.send(frame)
-            return self._socket.recv()
+            return self._socket.recv_multipart()
         except zmq.Again:
             raise self.silence(publishing=False) from None
 

@@ -11,7 +11,8 @@ STATUS_INTERVAL_S = 1.0
 
 
 class Feed:
-    """Yields each message of a topic with its further frames. `status` is the latest one."""
+    """Yields each message of a topic with its further frames. `status` is the latest one, and
+    `first` the one when that began."""
 
     def __init__(self, connection: Connection, kind: str, channel: int | None,
                  timeout_s: float) -> None:
@@ -19,11 +20,12 @@ class Feed:
         self._kind = kind
         self._topic = f"{kind}." if channel is None else f"{kind}.{channel:02d}"
         self._timeout_s = timeout_s
-        self.status = self._first = self._ask_status()
+        self.status: Status
+        self.first: Status
 
     def __iter__(self) -> Iterator[tuple[Json, list[bytes]]]:
         with self._connection.subscribe([self._topic, "status"]) as socket:
-            self.status = self._ask_status()
+            self.status = self.first = parse(Status, self._connection.request({"cmd": "status"}))
             deadline_s = time.monotonic() + self._timeout_s
             while self.status.running:
                 silence_s = STATUS_INTERVAL_S + self._connection.timeout_s
@@ -43,10 +45,7 @@ class Feed:
                 elif wait_s == silence_s:
                     raise self._connection.silence(publishing=True)
 
-    def _ask_status(self) -> Status:
-        return parse(Status, self._connection.request({"cmd": "status"}))
-
     def _is_of_an_earlier_run(self, message: Json) -> bool:
         """The last words of a run that `start` has replaced may still be on their way."""
-        same_daemon = message.get("started", self.status.started) == self._first.started
-        return bool(same_daemon and message.get("run", math.inf) < self._first.run)
+        same_daemon = message.get("started", self.status.started) == self.first.started
+        return bool(same_daemon and message.get("run", math.inf) < self.first.run)

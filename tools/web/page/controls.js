@@ -4,6 +4,7 @@ import { grouped, timeStamp } from "./format.js";
 import { ask } from "./http.js";
 
 const REPLY_SHOWN_MS = 6000;
+const DEMO_SCAN_WIDTH = 160;
 let replyTimer = 0;
 
 /**
@@ -19,10 +20,11 @@ function tell(text, bad = false) {
 }
 
 /** @param {object} command @param {(reply: Reply) => string} success */
-async function send(command, success) {
+export async function send(command, success) {
   tell("");
   const reply = await ask(command);
   tell(reply.ok ? success(reply) : reply.error.text, !reply.ok);
+  return reply.ok;
 }
 
 /** @param {number | null} channel */
@@ -48,6 +50,29 @@ function offer(id, enabled, action) {
   field(id).onclick = action;
 }
 
+/** @param {string} key @param {string | number} value */
+const set = (key, value) => send({ cmd: "set", key, value }, () => "");
+
+/** @param {string} id @param {boolean} on @param {() => void} action */
+function offerSwitch(id, on, action) {
+  offer(id, true, action);
+  element(id).setAttribute("aria-pressed", String(on));
+}
+
+/**
+ * Only for the simulator, so that no real sample is left uncorrected by a slip of the hand.
+ * @param {Status} status @param {Result | null} result
+ */
+function showSimulator(status, result) {
+  element("simulator").hidden = status.source.driver !== "sim";
+  if (!result) return;
+  const corrected = result.pileup.model !== "none";
+  offerSwitch("correct", corrected, () => set("pileup.model", corrected ? "none" : "auto"));
+  offerSwitch("scan", Boolean(result.image), async () => {
+    if (await set("sim.scan_width", result.image ? 0 : DEMO_SCAN_WIDTH)) start(result.channel);
+  });
+}
+
 /** @param {View} view */
 function showChannels({ status, channel }) {
   const numbers = new Set(status ? status.channels.map((each) => each.channel) : []);
@@ -69,6 +94,7 @@ export function showControls(view) {
   field("controls").hidden = view.readOnly;
   field("controls").disabled = !status || view.readOnly;
   if (!status) return;
+  showSimulator(status, view.result);
 
   const counted = status.channels.find((each) => each.channel === channel);
   offer("start", true, () => start(channel));

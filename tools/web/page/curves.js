@@ -47,33 +47,36 @@ function densityRange(rows) {
   return [Math.max(Math.min(low, 0), -peak), Math.min(high, 2 * peak)];
 }
 
-const decayZoom = new Zoom("decay-unzoom");
-const decay = new Chart("decay", decayZoom, {
+/** @type {ChartSpec} */
+export const countsChart = {
   series: {
     IRF: { color: colour("irf") },
     counts: { color: colour("counts"), strokeWidth: 0, drawPoints: true, pointSize: 1.3 },
     fit: { color: colour("fit"), strokeWidth: 1.3 },
   },
   log: true,
-  stacked: true,
   yTicks: logTicks,
   range: countRange,
   xText,
   empty: "No decay curve",
-});
+};
+const decayZoom = new Zoom("decay-unzoom");
+const decay = new Chart("decay", decayZoom, { ...countsChart, stacked: true });
 const residuals = new Chart("residuals", decayZoom, {
   series: { residual: { color: colour("counts"), strokeWidth: 0.8 } },
   range: residualRange,
   xText,
   empty: "No fit",
 });
-const density = new Chart("density", new Zoom("density-unzoom"), {
+/** @type {ChartSpec} */
+export const densityChart = {
   series: { density: { color: colour("lifetime"), strokeWidth: 1.6 } },
   band: true,
   range: densityRange,
   xText,
   empty: "No density",
-});
+};
+const density = new Chart("density", new Zoom("density-unzoom"), densityChart);
 
 /** @param {Result | null} result */
 export function decayTable(result) {
@@ -93,8 +96,8 @@ function gateMarks(result) {
   return gates.map(({ start_ns }, k) => ({ x: start_ns, text: `gate ${k + 1}` }));
 }
 
-/** @param {Result | null} result */
-export function showDecay(result) {
+/** @param {Chart} chart a `countsChart` @param {Result | null} result */
+export function showCounts(chart, result) {
   const curves = result && result.curves;
   const rows = decayTable(result);
   /** @type {Span | null} */
@@ -102,14 +105,21 @@ export function showDecay(result) {
     ? [curves.t0_ns - curves.dt_ns / 2, curves.t0_ns + (rows.length - 0.5) * curves.dt_ns]
     : null;
   // A Gaussian's wings would run hundreds of decades off the canvas.
-  decay.show(
+  chart.show(
     rows.map(([t, counts, fit, , irf]) => [t, irf && Math.max(irf, 1e-6), counts, fit]),
     span,
     gateMarks(result)
   );
+}
+
+/** @param {Result | null} result */
+export function showDecay(result) {
+  const curves = result && result.curves;
+  const rows = decayTable(result);
+  showCounts(decay, result);
   residuals.show(
     rows.map(([t, , , residual]) => [t, residual]),
-    span
+    decay.fullSpan
   );
   setText("decay-y", curves ? `Counts per ${binWidth(curves.dt_ns)}` : "Counts");
   offerCsv("decay", subjectOf(result), curves && (() => [DECAY_COLUMNS, ...rows]));
@@ -135,11 +145,11 @@ function densitySpan({ t0_ns, dt_ns, values }) {
   ];
 }
 
-/** @param {Result | null} result */
-export function showDensity(result) {
+/** @param {Chart} chart a `densityChart` @param {Result | null} result */
+export function showEstimate(chart, result) {
   const estimate = result && result.density;
   const rows = densityTable(result);
-  density.show(
+  chart.show(
     rows.map(([t, value, lower, upper]) => [
       t,
       value === null
@@ -148,6 +158,13 @@ export function showDensity(result) {
     ]),
     estimate ? densitySpan(estimate) : null
   );
+}
+
+/** @param {Result | null} result */
+export function showDensity(result) {
+  const estimate = result && result.density;
+  const rows = densityTable(result);
+  showEstimate(density, result);
   setText("density-key", estimate ? estimate.method + (estimate.lower ? ", 95 %" : "") : "");
   offerCsv("density", subjectOf(result), estimate && (() => [DENSITY_COLUMNS, ...rows]));
 }

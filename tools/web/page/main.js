@@ -6,6 +6,7 @@ import { showDetails } from "./details.js";
 import { field } from "./dom.js";
 import { showHeadline } from "./headline.js";
 import { fetchJson } from "./http.js";
+import { showImage } from "./image.js";
 import { showPhasor } from "./phasor.js";
 import { showAdvice, showRecovery } from "./recovery.js";
 import { showRuns } from "./runs.js";
@@ -79,6 +80,7 @@ function show(next, first) {
   showWarnings(next);
   showDetails(next);
   showTrend(next);
+  showImage(next);
   showSlices(next);
   showRuns(next);
   if (newResult) OF_RESULT.forEach((draw) => draw(next.result));

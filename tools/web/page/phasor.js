@@ -13,8 +13,9 @@ function shape(tag, attributes, text = "") {
   return node;
 }
 
-/** @param {number} frequency_mhz */
-function scale(frequency_mhz) {
+/** @param {Maybe} frequency_mhz */
+export function lifetimeMarks(frequency_mhz) {
+  if (!frequency_mhz) return [];
   const omega_per_ns = (2 * Math.PI * frequency_mhz) / 1000;
   const marks = [];
   for (
@@ -43,10 +44,7 @@ export function showPhasor(result) {
   const phasor = result && result.phasor;
   const point = element("phasor-point");
   point.setAttribute("visibility", phasor ? "visible" : "hidden");
-  setChildren(
-    "phasor-scale",
-    phasor && phasor.frequency_mhz > 0 ? scale(phasor.frequency_mhz) : []
-  );
+  setChildren("phasor-scale", lifetimeMarks(phasor && phasor.frequency_mhz));
   setText(
     "phasor-note",
     phasor

@@ -37,6 +37,6 @@ export function lifetimeRange(rows) {
 }
 
 /** @param {Row[]} rows @returns {Span} */
-export function rateRange(rows) {
-  return [0, 1.1 * Math.max(1, ...rows.map(([, rate]) => Number(rate)))];
+export function fromZero(rows) {
+  return [0, 1.1 * Math.max(1, ...rows.map(([, value]) => Number(value)))];
 }

@@ -27,8 +27,11 @@ const OF_CHANNEL = [
  * @type {(Choice | null)[]}
  */
 const chosen = COLOURS.map(() => null);
-/** @type {{run: PastRun, figures: Headline, box: HTMLInputElement}[]} */
-let boxes = [];
+/**
+ * The list's rows, by all that they show.
+ * @type {Map<string, ReturnType<typeof listRow>>}
+ */
+let rows = new Map();
 /** @type {PastRun[]} */
 let listed = [];
 let daemonStarted = 0;
@@ -44,7 +47,7 @@ function placeOf(run, { channel }) {
  */
 function runsTable(runs) {
   const labels = [...new Set(runs.flatMap((run) => Object.keys(run.labels)))];
-  const rows = runs.flatMap((run) => {
+  const body = runs.flatMap((run) => {
     const texts = new Map(Object.entries(run.labels));
     return (run.channels.length ? run.channels : [null]).map((figures) => [
       ...OF_RUN.map((key) => run[key]),
@@ -52,11 +55,12 @@ function runsTable(runs) {
       ...labels.map((label) => texts.get(label) || null),
     ]);
   });
-  return [[...OF_RUN, ...OF_CHANNEL, ...labels.map((label) => `label_${label}`)], ...rows];
+  return [[...OF_RUN, ...OF_CHANNEL, ...labels.map((label) => `label_${label}`)], ...body];
 }
 
 function showChoice() {
-  for (const { run, figures, box } of boxes) {
+  for (const { run, figures, box } of rows.values()) {
+    if (!figures) continue;
     const place = placeOf(run, figures);
     box.checked = place >= 0;
     box.disabled = place < 0 && !chosen.includes(null);
@@ -85,14 +89,10 @@ function toggle(run, figures) {
   if (choice) fetchResult(choice);
 }
 
-/** @param {PastRun} run @param {Maybe} channel */
-function runRow(run, channel) {
-  const figures = run.channels.find((each) => channel === null || each.channel === channel);
+/** @param {PastRun} run @param {Headline | undefined} figures */
+function listRow(run, figures) {
   const box = Object.assign(document.createElement("input"), { type: "checkbox", disabled: true });
-  if (figures) {
-    box.onchange = () => toggle(run, figures);
-    boxes.push({ run, figures, box });
-  }
+  if (figures) box.onchange = () => toggle(run, figures);
   const mean_ns = figures ? figures.mean_ns : null;
   const quality = figures ? figures.quality : "";
   const cells = [
@@ -103,7 +103,26 @@ function runRow(run, channel) {
     figures && mean_ns !== null ? withError(mean_ns, figures.mean_err_ns).join(" ") : UNKNOWN,
     quality,
   ];
-  return row(cells, quality);
+  return { run, figures, box, node: row(cells, quality) };
+}
+
+/**
+ * A row that stays is left alone, so that it loses neither a click nor the focus.
+ * @param {Maybe} channel
+ */
+function showList(channel) {
+  const old = rows;
+  rows = new Map();
+  for (const run of [...listed].reverse()) {
+    const figures = run.channels.find((each) => channel === null || each.channel === channel);
+    const key = JSON.stringify([run.run, run.started, figures]);
+    rows.set(key, old.get(key) || listRow(run, figures));
+  }
+  old.forEach(({ node }, key) => rows.has(key) || node.remove());
+  const list = element("run-rows");
+  [...rows.values()].forEach(({ node }, k) => {
+    if (list.children[k] !== node) list.insertBefore(node, list.children[k] || null);
+  });
 }
 
 /** @param {View} view */
@@ -121,9 +140,7 @@ async function update({ status, channel }) {
   if (daemonStarted !== status.started) chosen.fill(null);
   daemonStarted = status.started;
   listed = reply.runs;
-  boxes = [];
-  element("run-rows").textContent = "";
-  element("run-rows").append(...listed.map((run) => runRow(run, channel)).reverse());
+  showList(channel);
   setText("runs-note", reply.more ? `the newest ${MOST_LISTED}` : listed.length ? "" : "none");
   showChoice();
   return true;

@@ -4,9 +4,9 @@ import { offerCsv } from "./csv.js";
 import { colour, element, setText } from "./dom.js";
 import { grouped, quantity } from "./format.js";
 import { ask, onChange } from "./http.js";
-import { band, lifetimeRange, rateRange } from "./rows.js";
+import { band, fromZero, lifetimeRange } from "./rows.js";
 
-const MOST_KEPT = 250000; // as many as the daemon keeps
+const MOST_KEPT = 100000; // as many as the daemon keeps
 const MOST_POINTS = 1000; // about one to a pixel
 const REST_MS = 500;
 /** @type {(keyof Slice)[]} */
@@ -42,7 +42,7 @@ const lifetimeChart = new Chart("slice-lifetimes", zoom, {
 const rateChart = new Chart("slice-rates", zoom, {
   ...common,
   series: { rate: { color: colour("counts"), strokeWidth: 1.4, pointSize: 2 } },
-  range: rateRange,
+  range: fromZero,
   empty: "No rate",
 });
 

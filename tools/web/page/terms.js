@@ -26,7 +26,7 @@ function componentRow({ tau_ns, tau_err_ns, fraction, amplitude, fixed }) {
  * None for a plain exponential, which the headline says all of.
  * @param {Lifetime | null} lifetime
  */
-function termRows(lifetime) {
+export function termRows(lifetime) {
   if (!lifetime) return [];
   const { components, scatter_fraction } = lifetime;
   const plain = components.length < 2 && !components.some(({ fixed }) => fixed);

@@ -3,7 +3,7 @@ import { Chart, Zoom } from "./chart.js";
 import { offerCsv } from "./csv.js";
 import { colour } from "./dom.js";
 import { timeOfDay } from "./format.js";
-import { band, lifetimeRange, rateRange } from "./rows.js";
+import { band, fromZero, lifetimeRange } from "./rows.js";
 import { clockTicks, linearTicks } from "./ticks.js";
 
 const KEPT_S = 600;
@@ -46,7 +46,7 @@ const lifetimeChart = new Chart("lifetime-trend", zoom, {
 const rateChart = new Chart("rate-trend", zoom, {
   ...common,
   series: { rate: { color: colour("counts"), strokeWidth: 1.6, pointSize: 3 } },
-  range: rateRange,
+  range: fromZero,
   empty: "No rate seen",
 });
 

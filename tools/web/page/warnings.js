@@ -17,14 +17,16 @@ function warningsOf({ warnings, gates }) {
   return [...warnings, ...ofGates];
 }
 
+/** @param {Notice} warning */
+export function warningItem({ severity, text }) {
+  return create("li", [create("b", [severity]), " ", text], severity);
+}
+
 /** @param {View} view */
 export function showWarnings({ status, result }) {
   const all = [...(status ? status.warnings : []), ...(result ? warningsOf(result) : [])]
     .sort((a, b) => SEVERITIES.indexOf(a.severity) - SEVERITIES.indexOf(b.severity))
     .filter(({ text }, k, sorted) => sorted.findIndex((other) => other.text === text) === k);
   setText("warnings-title", all.length > 1 ? `${all.length} warnings` : "Warnings");
-  setChildren(
-    "warnings",
-    all.map(({ severity, text }) => create("li", [create("b", [severity]), " ", text], severity))
-  );
+  setChildren("warnings", all.map(warningItem));
 }
