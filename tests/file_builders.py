@@ -133,8 +133,9 @@ def ht3(records, version=b"2.0", count=None, image_words=0, inputs=4, mode=3, di
     count, tail = len(records) // 4 if count is None else count, 696 + 20 * inputs
     return packed(tail + 24 + 4 * image_words, [
         (0, "16s", b"HydraHarp"), (16, "6s", version), (332, "i", 32), (340, "i", mode),
-        (352, "d", BIN_PS), (664, "i", inputs), (680, "i", divider), (tail, "i", 10**9 // PERIOD_NS),
-        (tail + 12, "i", image_words), (tail + 16, "q", count)]) + records
+        (352, "d", BIN_PS), (664, "i", inputs), (680, "i", divider),
+        (tail, "i", 10**9 // PERIOD_NS), (tail + 12, "i", image_words),
+        (tail + 16, "q", count)]) + records
 
 
 SPC_HEADER = 0x80000000 | 10 * PERIOD_NS

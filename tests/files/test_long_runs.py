@@ -26,6 +26,12 @@ def test_the_clock_and_the_fold_last_ten_years(decade):
     assert histograms(report) == {0: {index: 2 * count for index, count in once.items()}}
 
 
+def test_years_of_photons_with_no_sync_are_still_counted():
+    records = words([5, *[0xFFFFFFFF] * (OVERFLOWS // 10)] * 10)
+    report = read(ptu(records, GENERIC_T2, [], MeasDesc_GlobalResolution=1e-12))
+    assert report["channels"][0]["photons"] == 10
+
+
 def test_a_paced_run_ends_after_years_and_its_recording_agrees(start_daemon, decade, tmp_path):
     daemon = start_daemon({**LEAST, "source.driver": "file", "source.path": decade,
                            "source.speed": 1e9})

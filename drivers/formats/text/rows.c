@@ -1,5 +1,6 @@
 #include "drivers/formats/text/rows.h"
 
+#include <ctype.h>
 #include <math.h>
 #include <string.h>
 #include <strings.h>
@@ -106,6 +107,8 @@ static bool stands_for_nothing(const char *cell)
     static const char *const spellings[] = {
         "-",    "--",      "nan",     "na",     "n/a",   "null",  "none",   "#n/a",  "#nv",
         "#n/d", "#div/0!", "#value!", "#wert!", "#num!", "#ref!", "#name?", "#null!"};
+    if (isdigit((unsigned char)*cell)) /* nearly every cell, so spare it the search */
+        return false;
     for (size_t i = 0; i < LENGTH(spellings); i++)
         if (strcasecmp(cell, spellings[i]) == 0)
             return true;
