@@ -75,9 +75,11 @@ void slice_log_set(struct slice_log *log, unsigned channel, struct slice_figures
     log->figures[channel][place_of(log, log->end - 1)] = figures;
 }
 
-void slice_log_append(struct slice_log *log, const struct slice_log *more)
+void slice_log_append(struct slice_log *log, const struct slice_log *more, size_t most)
 {
-    for (uint64_t index = slice_log_range(more).first; index < more->end; index++) {
+    uint64_t first = slice_log_range(more).first;
+    for (uint64_t index = more->end - first > most ? more->end - most : first; index < more->end;
+         index++) {
         size_t place = place_of(more, index);
         slice_log_add(log, more->spans[place]);
         for (uint64_t left = more->channels; left; left &= left - 1) {

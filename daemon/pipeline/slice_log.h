@@ -4,6 +4,11 @@
 #include "daemon/acquire/epoch.h"
 #include "daemon/estimate/slice/slice_figures.h"
 
+enum {
+    /* Of each channel, in the daemon: 4 MB, and a fraction of a second for the archive. */
+    SLICES_KEPT_LIVE = 100000
+};
+
 struct slice {
     struct slice_span span;
     struct slice_figures figures;
@@ -21,7 +26,8 @@ void slice_log_release(struct slice_log *log);
 void slice_log_add(struct slice_log *log, struct slice_span span);
 /* Fills in a channel's part of the newest. */
 void slice_log_set(struct slice_log *log, unsigned channel, struct slice_figures figures);
-void slice_log_append(struct slice_log *log, const struct slice_log *more);
+/* Adds the `most` newest of `more`. */
+void slice_log_append(struct slice_log *log, const struct slice_log *more, size_t most);
 
 /* The indexes that are kept: from `first` to before `end`. */
 struct slice_range {

@@ -9,7 +9,7 @@ struct run *run_create(struct setup_change *initial, int wake_fd)
     run->journal = journal_create();
     run->setup = setup_create(initial, run->journal);
     run->pipeline = pipeline_create(&initial->settings);
-    run->slices = slice_log_create(SLICES_KEPT);
+    run->slices = slice_log_create(SLICES_KEPT_LIVE);
     run->recording = recording_create(run->journal, wake_fd);
     return run;
 }

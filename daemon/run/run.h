@@ -62,6 +62,8 @@ void run_stream_opened(struct run *run, uint64_t opening, const struct stream_in
 void run_stream_ended(struct run *run, uint64_t opening, const struct notice *failure);
 void run_stream_closed(struct run *run);
 void run_count(struct run *run, const struct slot *slot);
+/* The daemon is shutting down, and no more blocks will come. */
+void run_leave(struct run *run);
 
 /* The results of that edition are out. */
 void run_estimated(struct run *run, uint64_t edition);

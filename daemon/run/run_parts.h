@@ -4,9 +4,6 @@
 #include "daemon/run/run.h"
 #include "drivers/driver.h"
 
-/* Of each channel: 4 MB, and a fraction of a second for the archive. */
-#define SLICES_KEPT 100000
-
 struct run {
     struct run_facts now;
     struct setup *setup;
@@ -19,6 +16,7 @@ struct run {
     struct flow taken;          /* up to the last block that was counted */
     uint64_t uncounted_records; /* of those, the ones that were cleared or lay beyond the goal */
     uint64_t announced_gaps;
+    bool leaving;
 };
 
 const struct totals *run_counted(struct run *run);

@@ -7,6 +7,9 @@
 #include "common/memory.h"
 #include "daemon/run/run_parts.h"
 
+/* In the checkpoints of a run under way, which are written every second: some 100 kB a channel. */
+static const size_t SLICES_SAVED = 2000;
+
 /* A slow disk may delay the news of a run's end by this much. */
 static const double RECORDER_PATIENCE_S = 2;
 
@@ -16,7 +19,7 @@ static void count_anew(struct run *run, struct ledger *ledger)
     pipeline_restart(run->pipeline, ledger,
                      (struct ingest_limits){run->now.goal.duration_s, run->now.goal.photons});
     slice_log_release(run->slices);
-    run->slices = slice_log_create(SLICES_KEPT);
+    run->slices = slice_log_create(SLICES_KEPT_LIVE);
     const struct totals *totals = run_counted(run);
     run->uncounted_records = run->taken.delivered_records - totals->records - totals->lost_records +
                              pipeline_progress(run->pipeline).inferred_losses;
@@ -194,6 +197,9 @@ struct checkpoint *run_save(struct run *run)
     saved->title = run->now.title;
     saved->started_unix_s = run->now.started_unix_s;
     saved->ledger = ledger_duplicate(pipeline_ledger(run->pipeline, true));
+    saved->slices = slice_log_create(SLICES_KEPT_LIVE);
+    slice_log_append(saved->slices, run->slices,
+                     life_is_counting(run->now.state) && !run->leaving ? SLICES_SAVED : SIZE_MAX);
     memcpy(saved->device, run->now.stream.device, NAME_SIZE);
     memcpy(saved->recording, recording_name(run->recording), NAME_SIZE);
     setup_save(run->setup, saved);
@@ -218,8 +224,11 @@ void run_resume(struct run *run, struct checkpoint *saved, uint64_t last_number)
     run->now.state = ended ? LIFE_CLOSING : LIFE_ACQUIRING;
     memcpy(run->now.stream.device, saved->device, NAME_SIZE);
     pipeline_configure(run->pipeline, setup_in_force(run->setup));
+    /* A crash loses the slices that were cut but not yet fitted. */
+    saved->ledger->slices = slice_log_range(saved->slices).end;
     begin_run(run, saved->run_number, saved->ledger, ended ? "" : saved->recording);
     saved->ledger = NULL;
+    slice_log_append(run->slices, saved->slices, SIZE_MAX);
     const struct run_event *event =
         journal_event(run->journal, "resumed",
                       "Run %" PRIu64 " was resumed from its checkpoint with %" PRIu64

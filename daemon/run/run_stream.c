@@ -67,6 +67,14 @@ void run_stream_closed(struct run *run)
     run_handle(run, ON_DRAINED);
 }
 
+void run_leave(struct run *run)
+{
+    run_stream_closed(run);
+    pipeline_break(run->pipeline);
+    pipeline_finish_slice(run->pipeline);
+    run->leaving = true;
+}
+
 void run_stream_ended(struct run *run, uint64_t opening, const struct notice *failure)
 {
     if (opening != run->now.opening)

@@ -34,7 +34,7 @@ static void work_on(struct worker *worker, struct epoch *epoch)
     struct slice_log *fresh = slice_log_create(SIZE_MAX);
     slicer_work(worker->slicer, epoch, fresh);
     station_lock(station);
-    slice_log_append(worker->log, fresh);
+    slice_log_append(worker->log, fresh, SIZE_MAX);
     station_unlock(station);
     for (uint64_t left = epoch->cut_count ? slice_log_channels(worker->log) : 0; left;
          left &= left - 1) {

@@ -117,11 +117,8 @@ void station_end_threads(struct station *station)
 {
     for (enum stage stage = 0; stage < STAGES; stage++) {
         struct run *run = station_lock(station);
-        if (stage == STAGE_ESTIMATOR) {
-            run_stream_closed(run);
-            pipeline_break(run_pipeline(run));
-            pipeline_finish_slice(run_pipeline(run));
-        }
+        if (stage == STAGE_ESTIMATOR)
+            run_leave(run);
         station->ended_stages++;
         journal_touch(run_journal(run));
         station_unlock(station);

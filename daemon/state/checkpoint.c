@@ -6,6 +6,7 @@
 
 #include "common/memory.h"
 #include "daemon/state/ledger_format.h"
+#include "daemon/state/slice_format.h"
 #include "drivers/stream_info.h"
 
 enum {
@@ -33,6 +34,7 @@ static void walk_checkpoint(struct codec *codec, struct checkpoint *checkpoint)
     codec_text(codec, checkpoint->title.labels, sizeof checkpoint->title.labels);
     codec_real(codec, &checkpoint->started_unix_s);
     checkpoint->goal.wait_marker = codec_bounded(codec, checkpoint->goal.wait_marker, MARKERS_MAX);
+    slices_walk(codec, checkpoint->slices);
     size_t count = codec_count(codec, checkpoint->setting_count, SETTINGS_MAX);
     for (size_t i = 0; i < count; i++) {
         struct changed_setting *setting =
@@ -49,6 +51,7 @@ void checkpoint_destroy(struct checkpoint *checkpoint)
     if (!checkpoint)
         return;
     ledger_destroy(checkpoint->ledger);
+    slice_log_release(checkpoint->slices);
     free(checkpoint->settings);
     free(checkpoint);
 }
@@ -74,6 +77,7 @@ struct checkpoint *checkpoint_decode(const struct bytes *content)
     struct codec codec = codec_reader(content);
     struct checkpoint *checkpoint = allocate(1, sizeof *checkpoint);
     checkpoint->ledger = allocate(1, sizeof *checkpoint->ledger);
+    checkpoint->slices = slice_log_create(SLICES_KEPT_LIVE);
     walk_checkpoint(&codec, checkpoint);
     if (!codec.failed && codec.left == 0)
         return checkpoint;

@@ -3,6 +3,7 @@
 
 #include "daemon/acquire/ledger.h"
 #include "daemon/pipeline/notes.h"
+#include "daemon/pipeline/slice_log.h"
 #include "daemon/settings/option.h"
 #include "daemon/state/codec.h"
 
@@ -53,6 +54,7 @@ struct checkpoint {
     struct run_title title;
     double started_unix_s; /* 0: unknown */
     struct ledger *ledger;
+    struct slice_log *slices;
 };
 
 /* Its run is over, and nobody still waits for its results. */

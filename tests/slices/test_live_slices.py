@@ -110,17 +110,25 @@ def test_slicing_can_begin_and_change_in_mid_run_and_clear_starts_it_afresh(star
 
 
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
-def test_a_resumed_run_goes_on_with_its_numbers_and_its_time(start_daemon, how):
+def test_a_resumed_run_goes_on_with_its_slices(start_daemon, how):
     daemon = start_daemon({**QUICK, "source.speed": 1, "sim.mu": 0.005, "slice.every_s": 0.02,
                            "state.dir": "state"})
     before = wait_until(lambda: fetch(daemon))
     daemon.ok("set", key="fit.components", value=1)  # Waits for a checkpoint.
     daemon.end(how)
     daemon.launch()
-    first = wait_until(lambda: fetch(daemon))[0]
-    assert first["index"] > before[-1]["index"] and first["gap"]
-    assert 0.02 * (first["index"] - 1) < first["start_s"] <= 0.02 * first["index"] + 1e-9
-    assert {"run-resumed", "slices-dropped"} <= codes(daemon.status())
+    wait_until(lambda: any(piece["gap"] for piece in fetch(daemon)))
+    daemon.ok("stop")
+    status, slices = daemon.wait_state("idle"), fetch(daemon)
+    assert slices[:len(before)] == before and "run-resumed" in codes(status)
+    assert [piece["index"] for piece in slices] == list(range(len(slices)))
+    assert slices[-1]["start_s"] + slices[-1]["duration_s"] == pytest.approx(status["duration_s"])
+    missing = status["photons"] - sum(piece["photons"] for piece in slices)
+    assert missing == 0 or (missing > 0 and how == signal.SIGKILL)
+    daemon.ok("set", key="fit.components", value=2)
+    daemon.end(signal.SIGKILL)
+    daemon.launch()
+    assert fetch(daemon) == slices
 
 
 @pytest.mark.threaded
