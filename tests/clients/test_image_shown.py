@@ -11,8 +11,7 @@ from support import ROOT, wait_until
 
 WIDTH, HEIGHT = 48, 32
 SCAN = {"sim.scan_width": WIDTH, "sim.scan_height": HEIGHT, "sim.mu": 2, "sim.tau_ns": 3,
-        "sim.duration_s": 0.25, "image.pixel_um": 0.5, "image.binning": 1, "source.speed": "max",
-        "pileup.guard_ns": 0}
+        "sim.duration_s": 0.25, "image.pixel_um": 0.5, "image.binning": 1, "source.speed": "max"}
 # Two corners (x, y) in the brightest band: of 3 ns, and in the bar of 1 ns.
 LONG, SHORT = [(34, 29), (46, 32)], [(34, 21), (46, 27)]
 
@@ -134,6 +133,11 @@ def test_the_demo_scans_and_its_correction_can_be_switched_off(browser, start_da
         browser.wait_text("#image-note", "frame")
         browser.wait_text("#state", "Finished")
         assert bright_over_dim() == pytest.approx(1, abs=0.03)
+        Select(browser.find("#image-plane")).select_by_value("fraction")
+        assert browser.text("#colour-meaning").startswith("Share of 1.")
+        red, _, blue, _ = browser.pixels("#image")[45, 135]  # in a disc, all short: yellow
+        assert red > blue
+        Select(browser.find("#image-plane")).select_by_value("mean_ns")
         before = browser.pixels("#image")
         browser.press("correct")
         browser.wait_for("document.querySelector('#correct[aria-pressed=false]')")

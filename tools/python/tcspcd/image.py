@@ -29,6 +29,8 @@ class Image:
     photons: int
     binning: int
     quality: str
+    guard_ns: float | None
+    used_fraction: float | None
     pixel_um: float | None
     frequency_mhz: float | None
     fraction_tau_ns: list[float] | None

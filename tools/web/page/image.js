@@ -125,7 +125,8 @@ export function showImage(view) {
 
 element("colour-bar").style.backgroundImage = GRADIENT;
 addEventListener("resize", draw);
-["image-plane", "image-low", "image-high"].forEach((id) => (field(id).oninput = draw));
+["image-low", "image-high"].forEach((id) => (field(id).oninput = draw));
+field("image-plane").onchange = draw;
 for (const type of ["pointerdown", "pointermove", "mouseleave"]) {
   element("image-frame").addEventListener(type, (event) => {
     pointer = type === "mouseleave" ? null : /** @type {PointerEvent} */ (event);

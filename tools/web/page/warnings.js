@@ -18,7 +18,7 @@ function warningsOf({ warnings, gates }) {
 }
 
 /** @param {Notice} warning */
-export function warningItem({ severity, text }) {
+export function warningItem({ severity = "warning", text }) {
   return create("li", [create("b", [severity]), " ", text], severity);
 }
 
