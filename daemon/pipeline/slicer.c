@@ -3,10 +3,6 @@
 #include "daemon/acquire/ledger.h"
 #include "daemon/estimate/slice/slice_fit.h"
 
-enum {
-    DECODED_WORDS = 512
-};
-
 struct sliced_channel {
     struct decay_key key;
     struct snapshot snapshot; /* of the basis */
@@ -115,8 +111,8 @@ static void expose_words(struct slicer *slicer, const struct epoch *epoch, size_
     slicer->incomplete |= epoch->dropped;
     while (from < to) {
         const struct record_format format = *epoch->format;
-        struct timed_photon photons[DECODED_WORDS];
-        size_t count = 0, end = to - from < DECODED_WORDS ? to : from + DECODED_WORDS;
+        struct timed_photon photons[PHOTONS_AT_ONCE];
+        size_t count = 0, end = to - from < PHOTONS_AT_ONCE ? to : from + PHOTONS_AT_ONCE;
         for (; from < end; from++) {
             struct event event = format.layout == LAYOUT_PICOHARP_T3
                                      ? decode_picoharp(epoch->words[from], false)

@@ -1,5 +1,7 @@
 #include "daemon/estimate/slice/exposer.h"
 
+#include <assert.h>
+#include <float.h>
 #include <string.h>
 
 enum {
@@ -14,6 +16,8 @@ enum {
 static const float DARK_DOSES = 24;
 /* Of a pulse's light, so that no weight is endless. */
 static const float LEAST_DOSE = 1e-4F;
+/* A bin that uses up less of its live pulses has their plain mean as its exposure, to 10^-4. */
+static const double BUSY_SHARE = 0.03;
 
 /* For a photon in one bin. Light is in shares of a pulse's. */
 struct wake {
@@ -44,6 +48,7 @@ struct exposer {
     size_t bins; /* that have a wake; later photons count as in the last */
     bool guarded;
 
+    struct timed_photon waiting[PHOTONS_AT_ONCE], *next_waiting;
     bool has_last, touched;
     int64_t last_pulse, unused_pulses;
     uint32_t last_bin;
@@ -95,6 +100,8 @@ static void weigh(struct exposer *exposer, float *weights)
 {
     size_t count = exposer->held;
     float *doses = exposer->doses + REACH;
+    for (size_t i = 0; i < count; i++)
+        doses[i] = doses[i] > 0 ? doses[i] : 0;
     if (count < SPAN) {
         for (size_t i = 0; i < count; i++)
             weights[i] = exposer->weight * doses[i] > DARK_DOSES ? 1 / doses[i] : exposer->weight;
@@ -174,6 +181,7 @@ void exposers_follow(struct exposers *exposers, unsigned channel, bool shared,
         exposers->counts[channel] = allocate(BINS_MAX, sizeof(double));
     struct exposer **place = &exposers->of[shared ? 0 : channel];
     struct exposer *exposer = *place = *place ? *place : allocate(1, sizeof **place);
+    exposer->next_waiting = exposer->waiting;
     size_t bins = (size_t)fmin((double)basis->estimator->pileup.bins, BINS_MAX);
     exposer->bins_used = bins > exposer->bins_used ? bins : exposer->bins_used;
     if (shared && basis->photons < exposer->basis_photons)
@@ -187,43 +195,65 @@ void exposers_follow(struct exposers *exposers, unsigned channel, bool shared,
         exposer->wakes[bin] = basis->own_exposure ? wake_of(basis, bin, bins) : (struct wake){0};
 }
 
-/* Returns whether the photon is used. There is no branch on that, as it is a matter of chance. */
-static inline bool take_photon(struct exposer *exposer, int64_t pulse, uint32_t bin)
+/* There is no branch on whether a photon is used, as that is a matter of chance. */
+static void take_photons(struct exposer *exposer, double *const *counts)
 {
-    const struct wake *wake = &exposer->wakes[exposer->last_bin];
-    int64_t pulses = pulse - exposer->last_pulse, live_pulses = pulses - wake->pulses;
-    bool known = exposer->has_last, unguarded = !exposer->guarded;
-    bool awake = live_pulses + (bin >= wake->bin) > 0;
-    bool used = known & (unguarded | awake);
-    float dose =
-        (float)live_pulses + exposer->wakes[bin].light_before_photon - wake->light_before_waking;
-    int64_t since_used = exposer->unused_pulses + (known ? pulses : 0);
-    exposer->doses[REACH + exposer->held] = dose > 0 ? dose : 0;
-    exposer->intervals[exposer->held] = (struct interval){
-        (float)live_pulses, (float)since_used, (uint16_t)exposer->last_bin, (uint16_t)bin};
-    exposer->held += used;
-    exposer->unused_pulses = used ? 0 : since_used;
-    exposer->last_pulse = pulse;
-    exposer->last_bin = bin;
+    const struct timed_photon *photon = exposer->waiting, *end = exposer->next_waiting;
+    const uint32_t top = (uint32_t)exposer->bins - 1;
+    const bool unguarded = !exposer->guarded;
+    if (!exposer->has_last) {
+        exposer->last_pulse = photon->pulse;
+        exposer->last_bin = photon->bin < top ? photon->bin : top;
+        counts[photon->channel][exposer->last_bin] += unguarded && photon->bin <= top;
+        photon++;
+    }
+    int64_t last_pulse = exposer->last_pulse, unused_pulses = exposer->unused_pulses;
+    uint32_t last_bin = exposer->last_bin;
+    size_t held = exposer->held;
+    for (; photon < end; photon++) {
+        const struct wake *wake = &exposer->wakes[last_bin];
+        uint32_t bin = photon->bin < top ? photon->bin : top;
+        int64_t pulses = photon->pulse - last_pulse, live_pulses = pulses - wake->pulses;
+        uint32_t used = unguarded | (live_pulses + (bin >= wake->bin) > 0);
+        unused_pulses += pulses;
+        exposer->doses[REACH + held] = (float)live_pulses +
+                                       exposer->wakes[bin].light_before_photon -
+                                       wake->light_before_waking;
+        exposer->intervals[held] = (struct interval){(float)live_pulses, (float)unused_pulses,
+                                                     (uint16_t)last_bin, (uint16_t)bin};
+        counts[photon->channel][bin] += used & (bin == photon->bin);
+        unused_pulses &= (int64_t)used - 1;
+        last_pulse = photon->pulse;
+        last_bin = bin;
+        held += used;
+        if (held == BATCH) {
+            exposer->held = held;
+            enter_batch(exposer);
+            held = 0;
+        }
+    }
+    exposer->last_pulse = last_pulse;
+    exposer->unused_pulses = unused_pulses;
+    exposer->last_bin = last_bin;
+    exposer->held = held;
     exposer->has_last = exposer->touched = true;
-    if (exposer->held == BATCH)
-        enter_batch(exposer);
-    return used | (!known & unguarded);
+    exposer->next_waiting = exposer->waiting;
 }
 
 void exposers_add(struct exposers *exposers, bool shared, const struct timed_photon *photons,
                   size_t count)
 {
+    assert(count <= PHOTONS_AT_ONCE);
+    uint64_t reached = 0;
     for (const struct timed_photon *photon = photons; photon < photons + count; photon++) {
-        struct exposer *exposer = exposers->of[shared ? 0 : photon->channel];
-        double *counts = exposers->counts[photon->channel];
-        if (!exposer)
+        unsigned index = shared ? 0 : photon->channel;
+        if (!exposers->of[index] || !exposers->counts[photon->channel])
             continue;
-        uint32_t bin = photon->bin < exposer->bins ? photon->bin : (uint32_t)exposer->bins - 1;
-        bool used = take_photon(exposer, photon->pulse, bin);
-        if (counts)
-            counts[bin] += used & (bin == photon->bin);
+        *exposers->of[index]->next_waiting++ = *photon;
+        reached |= (uint64_t)1 << index;
     }
+    for (; reached; reached &= reached - 1)
+        take_photons(exposers->of[__builtin_ctzll(reached)], exposers->counts);
 }
 
 void exposers_break(struct exposers *exposers)
@@ -254,7 +284,8 @@ static void expose_intervals(const struct exposer *exposer, bool weighted, doubl
         const struct changes *changes = &exposer->changes[k];
         double ends = weighted ? changes->ends.weighted : changes->ends.plain;
         live += weighted ? changes->step.weighted : changes->step.plain;
-        exposure[k] = scale * (ends > 0 ? logarithmic_mean(live, live - ends) : live);
+        exposure[k] = scale * (ends > BUSY_SHARE * live ? logarithmic_mean(live, live - ends)
+                                                        : live - ends / 2);
         live -= ends;
     }
 }
@@ -320,7 +351,7 @@ struct exposed_slice exposers_expose(struct exposers *exposers, unsigned channel
         slice.starved |= exposure[k] < counts[k];
         /* A photon proves that the channel was live. */
         exposure[k] = exposure[k] > 0 ? exposure[k] : counts[k];
-        slice.light += counts[k] > 0 ? counts[k] / exposure[k] : 0;
+        slice.light += counts[k] / (exposure[k] + DBL_MIN);
     }
     if (slice.unsteadiness.flicker > 0 || slice.unsteadiness.variance > 0)
         reshape_doses(exposers, exposer, exposure, bins);

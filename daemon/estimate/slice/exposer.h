@@ -5,6 +5,10 @@
 
 #include "daemon/estimate/slice/basis.h"
 
+enum {
+    PHOTONS_AT_ONCE = 512
+};
+
 struct timed_photon {
     int64_t pulse;
     uint32_t channel, bin;
@@ -19,6 +23,7 @@ void exposers_destroy(struct exposers *exposers);
  * with the most photons serves all. */
 void exposers_follow(struct exposers *exposers, unsigned channel, bool shared,
                      const struct basis *basis);
+/* PHOTONS_AT_ONCE at most. */
 void exposers_add(struct exposers *exposers, bool shared, const struct timed_photon *photons,
                   size_t count);
 /* The next photon does not continue the last. */
