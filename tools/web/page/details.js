@@ -37,10 +37,10 @@ function fitFacts(lifetime) {
 function detectorFacts(pileup) {
   const { model, guard_ns, used_fraction, afterpulse_probability: afterpulses } = pileup;
   const weighted = pileup.brightness === "weighted" ? ", weighted" : "";
-  const guard = `${quantity(guard_ns, "ns")}, ${percent(used_fraction, 0)} used`;
+  const guard = guard_ns && `${quantity(guard_ns, "ns")}, ${percent(used_fraction, 0)} used`;
   return [
     fact("Dead time", quantity(pileup.dead_time_ns, "ns")),
-    ...(guard_ns ? [fact("Guard time", guard, { hint: "Sooner photons are left out" })] : []),
+    ...(guard ? [fact("Guard time", guard, { hint: "Sooner photons are left out" })] : []),
     ...(afterpulses ? [fact("Afterpulses", percent(afterpulses, 2))] : []),
     fact("Pile-up model", (PILEUP_MODELS[model] || model) + weighted, { hint: pileup.reason }),
   ];

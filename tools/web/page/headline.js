@@ -107,7 +107,7 @@ function showLifetime(view) {
   setText("lifetime", value);
   setText("lifetime-error", lifetime ? `${error} ns` : "");
   setText("lifetime-note", lifetimeNote(view));
-  element("lifetime-card").classList.toggle("doubtful", quality === "doubtful");
+  element("lifetime-card").classList.toggle("doubtful", Boolean(lifetime) && quality !== "good");
   const instrument = view.status ? view.status.instrument : "Disconnected";
   const doubt = quality === "doubtful" ? " (doubtful)" : "";
   document.title = lifetime ? `${value} ns${doubt} · ${instrument}` : instrument;
