@@ -14,7 +14,7 @@
 /* Eight million records: they are counted again within a tenth of what the ring can wait. */
 static const size_t KEPT_BYTES_MAX = 32 << 20;
 /* Plans are made whenever the records have doubled, and then at even steps. */
-static const uint64_t FIRST_PLAN_RECORDS = 1 << 10, PLAN_STEP_MAX = 1 << 24;
+static const uint64_t FIRST_PLAN_RECORDS = 1 << 10, PLAN_STEP_MAX = 1 << 25;
 /* A blind time that is too long by this share is still right, and not worth changing. */
 static const double BLIND_SLACK = 0.1;
 

@@ -48,7 +48,8 @@ struct scan sim_scan(const struct sim_config *config)
 /* A disc in the upper half of each band, and a bar across the lower half. */
 static struct sim_spot pattern(double x, double y, double width, double height)
 {
-    double bands = (double)LENGTH(BAND_GAINS), band_width = width / bands;
+    size_t bands = LENGTH(BAND_GAINS);
+    double band_width = width / (double)bands;
     double band = floor(x / band_width);
     bool in_disc = hypot(x - (band + 0.5) * band_width, y - 0.3 * height) <
                    fmin(0.4 * band_width, 0.25 * height);

@@ -5,11 +5,12 @@ import tempfile
 from pathlib import Path
 
 from soak.verdict import Verdict
-from . import archive, kernels, slices, whole
+from . import archive, images, kernels, slices, whole
 
 PARTS = {"ingest": kernels.ingest, "estimator": kernels.estimator, "file": whole.file,
          "full-rate": whole.full_rate, "wide": whole.wide, "dim": whole.dim,
-         "archive": archive.listing, "slices": slices.live}
+         "archive": archive.listing, "slices": slices.live,
+         "pixels": images.kernels, "images": images.live}
 
 
 def main() -> int:

@@ -42,7 +42,8 @@ def check(kind, message):
 def test_every_kind_of_message(start_daemon, tmp_path):
     Draft202012Validator.check_schema(SCHEMA)
     daemon = start_daemon({"source.speed": 0.02, "record.dir": tmp_path, "sim.channels": 2,
-                           "estimator.interval_ms": 300})
+                           "estimator.interval_ms": 300, "slice.every_s": 0.005,
+                           "sim.scan_width": 8, "image.region": "0,0,4,4"})
     subscriber = daemon.subscribe("")
     subscriber.until("result.01", lambda result: result["lifetime"])
     seen = set()
@@ -53,6 +54,8 @@ def test_every_kind_of_message(start_daemon, tmp_path):
             ("run_reply", {"cmd": "stop"}),
             ("result_reply", {"cmd": "result", "channel": 1}),
             ("histogram_reply", {"cmd": "histogram"}),
+            ("slices_reply", {"cmd": "slices"}),
+            ("error_reply", {"cmd": "image", "channel": 9}),
             ("runs_reply", {"cmd": "runs", "limit": 5}),
             ("irf_capture_reply", {"cmd": "irf-capture", "channel": 0}),
             ("status_reply", {"cmd": "status"}),
@@ -67,7 +70,8 @@ def test_every_kind_of_message(start_daemon, tmp_path):
     last_run = daemon.status()["run"]
     while True:
         topic, message, _ = subscriber.receive()
-        seen.add(check(topic.partition(".")[0], message))
+        kind = topic.partition(".")[0]
+        seen.add(check("slice_message" if kind == "slice" else kind, message))
         if message["run"] == last_run and message.get("state") == "finished":
             break
     assert seen == KINDS

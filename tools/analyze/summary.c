@@ -87,6 +87,14 @@ static void print_channel(const json_t *result)
                number_at(phasor, "s"), number_at(phasor, "frequency_mhz"));
     if (json_is_object(json_object_get(result, "advice")))
         printf("  advice          %s\n", text_at(json_object_get(result, "advice"), "text").text);
+    const json_t *image = json_object_get(result, "image");
+    if (json_is_object(image)) {
+        printf("  image           %.0f x %.0f pixels", number_at(image, "width"),
+               number_at(image, "height"));
+        print_known(", frames: ", image, "frames", "");
+        print_known(", binning ", image, "binning", "");
+        printf("%s%s\n", *text_at(image, "file").text ? ", in " : "", text_at(image, "file").text);
+    }
     slices_print_summary(json_object_get(result, "slices"));
     print_warning_codes(result);
     const json_t *gates = json_object_get(result, "gates");
@@ -97,6 +105,13 @@ static void print_channel(const json_t *result)
                number_at(gate, "start_ns"), number_at(gate, "end_ns"));
         print_verdict(gate);
         print_warning_codes(gate);
+    }
+    const json_t *region = json_object_get(json_object_get(image, "region"), "result");
+    if (region) {
+        printf("\nChannel %.0f, region: %s photons\n", number_at(result, "channel"),
+               format_count(number_at(region, "photons")).text);
+        print_verdict(region);
+        print_warning_codes(region);
     }
 }
 

@@ -12,6 +12,7 @@
 static const uint32_t CELL_COUNT_MAX = 1U << 29;
 /* Keeps the times within a line above zero, those of its lead-in too. */
 static const int64_t LINE_ORIGIN = (int64_t)1 << 46;
+static const size_t CACHE_LINE_BYTES = 64;
 static const double BLIND_PULSES_MAX = UINT16_MAX - 1;
 
 /* At each phase of the period, a pixel was blind for `turns` pulses, plus one for each of its
@@ -32,7 +33,7 @@ struct step {
 
 struct lane {
     struct pixel_plan plan;
-    struct step *steps; /* for each bin up to the last edge */
+    struct step *steps; /* for each bin that a record can have */
 };
 
 struct row {
@@ -156,8 +157,12 @@ static inline int64_t waking_pulse(int64_t ready)
 void pixels_follow(struct pixels *pixels, unsigned channel, const struct pixel_plan *plan)
 {
     uint32_t bins = plan->edges[PIXEL_CELLS];
-    struct step *steps = allocate(bins + (size_t)1, sizeof *steps);
-    for (uint32_t bin = 0; bin <= bins; bin++) {
+    struct step *steps = allocate(1 << BIN_BITS, sizeof *steps);
+    for (uint32_t bin = 0; bin < 1 << BIN_BITS; bin++) {
+        if (bin > bins) {
+            steps[bin] = steps[bins];
+            continue;
+        }
         int64_t ready = pixel_plan_ready(plan, bin);
         uint32_t phase = (uint32_t)ready % (1U << BIN_BITS);
         uint8_t cell = cell_of_bin(plan, bin);
@@ -228,7 +233,7 @@ struct cursor {
     struct pixel *row; /* NULL: the channel has had no photon in this line */
     const struct step *steps;
     struct blindness_left *blind;
-    uint64_t last_bin, photons;
+    uint64_t photons;
 };
 
 /* A line on its way into the pixels. */
@@ -251,9 +256,8 @@ static __attribute__((noinline)) bool open_cursor(struct pass *pass, unsigned ch
     if (!pixels->of[channel] && (pass->sign < 0 || !admit(pixels, channel)))
         return false;
     const struct lane *lane = lane_of(pixels, channel);
-    pass->cursors[channel] =
-        (struct cursor){row_of(pixels, channel, pass->line->row), lane->steps,
-                        &pass->blinds[lane - pixels->lanes], lane->plan.edges[PIXEL_CELLS], 0};
+    pass->cursors[channel] = (struct cursor){row_of(pixels, channel, pass->line->row), lane->steps,
+                                             &pass->blinds[lane - pixels->lanes], 0};
     if (!pixels->shared || pass->blinded_count == 0)
         pass->blinded[pass->blinded_count++] = &pass->cursors[channel];
     return true;
@@ -270,6 +274,9 @@ static bool enter_next_pixel(struct pass *pass)
     for (size_t i = 0; i < pass->blinded_count; i++) {
         const struct blindness_left *blind = pass->blinded[i]->blind;
         struct pixel *row = pass->blinded[i]->row;
+        const char *ahead = (const char *)&row[x < pass->x ? x - (x > 0) : x + (x < width)];
+        for (size_t at = 0; at < sizeof *row; at += CACHE_LINE_BYTES)
+            __builtin_prefetch(ahead + at, 1);
         int64_t turns = waking_pulse(blind->ready) - pass->end + 1;
         if (turns <= 0)
             continue;
@@ -294,7 +301,7 @@ static bool enter_next_pixel(struct pass *pass)
 static inline void count_photon(struct cursor *cursor, size_t x, int64_t pulse, uint32_t bin,
                                 int64_t sign)
 {
-    struct step step = cursor->steps[bin < cursor->last_bin ? bin : cursor->last_bin];
+    struct step step = cursor->steps[bin];
     struct pixel *pixel = cursor->row + x;
     struct blindness_left *blind = cursor->blind;
     int64_t turns = step.turns;
@@ -411,11 +418,10 @@ void pixels_add_still(struct pixels *pixels, unsigned channel, uint32_t x, uint3
                       uint32_t photons)
 {
     const struct lane *lane = lane_of(pixels, channel);
-    uint32_t last = lane->plan.edges[PIXEL_CELLS];
     struct cursor cursor = {row_of(pixels, channel, y), lane->steps, &(struct blindness_left){0},
-                            last, 0};
+                            0};
     const struct pixel *pixel = cursor.row + x;
-    struct step step = lane->steps[bin < last ? bin : last];
+    struct step step = lane->steps[bin];
     pixels->facts.full |= pixel->counts[step.cell] > CELL_COUNT_MAX ||
                           pixel->wakings[step.waking_cell] > (int32_t)CELL_COUNT_MAX;
     if (pixels->facts.full)
@@ -501,8 +507,9 @@ static void expose(const struct pixel *pixel, uint64_t pulses, const float *woke
     }
     for (size_t cell = 0; cell < PIXEL_CELLS; cell++) {
         float gained = (float)pixel->wakings[cell], spent = (float)(int32_t)pixel->counts[cell];
-        float mean = exposure[cell] + woken[cell] * gained - spent / 2;
-        mean = mean > spent / 2 ? mean : spent / 2;
+        float mean = exposure[cell] + (woken[cell] * gained - spent / 2);
+        float least = spent > gained ? (spent - gained) / 2 : 0;
+        mean = mean > least ? mean : least;
         /* Live pulses are used up exponentially: this is the logarithmic mean's second term. */
         float fall = (spent - gained) / (mean > gained ? mean : gained + 1);
         exposure[cell] = mean * (1 - fall * fall / 12);

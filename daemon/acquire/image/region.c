@@ -1,5 +1,6 @@
 #include "daemon/acquire/image/region.h"
 
+#include <assert.h>
 #include <gsl/gsl_sort_double.h>
 #include <math.h>
 
@@ -93,6 +94,7 @@ static void overflow_to(struct region *region, struct joined *stream, int64_t pu
 {
     int64_t wrap = region->info.records->wrap_ticks;
     int64_t most = record_overflows_max(region->info.records);
+    assert(wrap > 0);
     while (pulse - stream->overflow >= wrap) {
         int64_t wraps = (pulse - stream->overflow) / wrap;
         wraps = wraps < most ? wraps : most;

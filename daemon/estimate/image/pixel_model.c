@@ -97,7 +97,7 @@ static double cell_width(const struct builder *builder, size_t cell)
  * that is scattered or from other lasers. */
 static void weigh_lasers(struct builder *builder, const struct estimator *estimator, double *all)
 {
-    double others[PIXEL_CELLS] = {0}, light[PIXEL_CELLS];
+    double others[PIXEL_CELLS] = {0}, light[PIXEL_CELLS] = {0};
     for (size_t i = 0; i < builder->whole->laser_count; i++) {
         light_of(builder, &builder->whole->lasers[i], i, estimator,
                  i == builder->laser ? all : light);
@@ -232,7 +232,7 @@ struct pixel_model *pixel_model_of(struct estimator *estimator,
     builder->laser = estimator->gating.lasers[estimator->gating.main];
     builder->problem.shape = estimator->lifetime.problem.shape;
     cut_cells(builder, estimator, plan);
-    double all[PIXEL_CELLS];
+    double all[PIXEL_CELLS] = {0};
     weigh_lasers(builder, estimator, all);
 
     double background = fmax(builder->whole->shared[BACKGROUND].value, 0);
@@ -243,7 +243,7 @@ struct pixel_model *pixel_model_of(struct estimator *estimator,
     for (size_t cell = 0; cell < PIXEL_CELLS; cell++) {
         double width = cell_width(builder, cell);
         builder->fixed[cell] = fmax(builder->fixed[cell], 0) / fluorescence + flat * width;
-        model->used[cell] = builder->gains[cell] > 0;
+        model->used[cell] = builder->gains[cell] > 0 ? 1.0F : 0.0F;
         model->bins[cell] = (float)(builder->gains[cell] * width);
     }
     tabulate_lifetimes(builder, estimator, result->lifetime.mean_ns, model);

@@ -10,17 +10,17 @@ enum {
     WAITS_APART = 4,
 };
 
-/* A million records show a fault of a few per cent, within a few milliseconds. */
-static const size_t BYTES_TESTED = 4 << 20;
+/* Half a million records show a fault of a few per cent, within a few milliseconds. */
+static const size_t BYTES_TESTED = 2 << 20;
 /* Classes of age begin narrow, for twilight counts, and widen by this factor. */
 static const double FIRST_CLASS_NS = 0.1, CLASS_GROWTH = 1.3;
 /* They reach one more dead time, as two in series do, or this far behind fast electronics. */
 static const double LEAST_REACH_NS = 60;
 /* A lack of this share moves a bright pixel's lifetime by about half a per cent. */
 static const double LACK_MAX = 0.06;
-/* The edges of bright places give a small excess. So do slow afterpulses, which are background. A
- * fault exceeds both this share of what is expected, and that of the waits. */
-static const double EXCESS_MAX = 0.5, EXCESS_OF_WAITS = 0.003;
+/* Twilight counts and fast afterpulses come this soon. They are a fault if they exceed both this
+ * share of what is expected, and that of the waits. Slow afterpulses are only background. */
+static const double EXCESS_REACH_NS = 3, EXCESS_MAX = 0.5, EXCESS_OF_WAITS = 0.003;
 
 /* Pairs in which both waits reach a class, and those in which only one ends in it. */
 struct age_class {
@@ -67,21 +67,30 @@ static void test_line(struct test *test, const struct line *line, uint64_t chann
             continue;
         int64_t time = (overflow + event.ticks) * test->period + event.bin;
         struct wait wait = {last_bin, time - last_time}, *earlier = &waits[photons % WAITS_APART];
-        if (photons++ > WAITS_APART)
+        /* Both ways round, or a line that grows brighter would look like a lack. */
+        if (photons++ > WAITS_APART) {
             compare(test, *earlier, wait);
+            compare(test, wait, *earlier);
+        }
         *earlier = wait;
         last_time = time;
         last_bin = event.bin;
     }
 }
 
-static bool is_faulty(const struct age_class *ages)
+static bool lacks_photons(const struct age_class *ages)
 {
-    double excess = ages->young - ages->old;
-    if (fabs(excess) <= SIGNIFICANT * sqrt(ages->young + ages->old))
-        return false;
-    return excess < -LACK_MAX * ages->old ||
-           excess > fmax(EXCESS_MAX * ages->old, EXCESS_OF_WAITS * ages->pairs);
+    return ages->old - ages->young >
+           fmax(LACK_MAX * ages->old, SIGNIFICANT * sqrt(ages->young + ages->old));
+}
+
+/* The edges of bright places give an excess at all ages, which the `older` classes show. */
+static bool has_excess(const struct age_class *ages, const struct age_class *older)
+{
+    double usual = fmax(older->young / fmax(older->old, 1), 1);
+    double excess = ages->young - usual * ages->old;
+    return excess > SIGNIFICANT * sqrt(usual * (ages->young + ages->old)) &&
+           excess > fmax(EXCESS_MAX * usual * ages->old, EXCESS_OF_WAITS * ages->pairs);
 }
 
 double ready_age(const struct line_queue *lines, uint64_t channels, struct detector_times times)
@@ -104,9 +113,15 @@ double ready_age(const struct line_queue *lines, uint64_t channels, struct detec
     for (const struct line *line = lines->first; line; line = line->next)
         if ((left -= line_bytes(line->count)) < BYTES_TESTED)
             test_line(&test, line, channels);
-    /* The first class is the edge itself, which a record's bins blur. */
-    for (size_t i = test.count; i-- > 0;)
-        if (is_faulty(&test.classes[i]) && (i > 0 || test.classes[0].young > test.classes[0].old))
-            return (double)test.classes[i + 1 < test.count ? i + 1 : i].to;
+    struct age_class older = {0};
+    for (size_t i = test.count; i-- > 0;) {
+        const struct age_class *ages = &test.classes[i];
+        bool soon = ((double)ages->from - times.dead) * times.bin_ns < EXCESS_REACH_NS;
+        /* The first class lacks what a record's bins put below the edge. */
+        if ((i > 0 && lacks_photons(ages)) || (soon && has_excess(ages, &older)))
+            return (double)ages[i + 1 < test.count].to;
+        older.young += ages->young;
+        older.old += ages->old;
+    }
     return 0;
 }

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .errors import CommandError, Error
+from .image import Image, parse_image
 from .messages import Floats, Json, Notice, Result, parse
 
 Settings = Mapping[str, object]
@@ -50,6 +51,7 @@ class Analysis:
     channels: list[Result]
     warnings: list[Notice]
     raw: Json = field(repr=False)
+    images: dict[int, Image] = field(default_factory=dict, repr=False)  # by channel
 
 
 class _Histogram(ctypes.Structure):
@@ -62,7 +64,8 @@ class _Histogram(ctypes.Structure):
 class _Answer(ctypes.Structure):
     _fields_ = [("status", ctypes.c_int), ("json", ctypes.c_char_p),
                 ("curve_points", ctypes.c_size_t), ("density_points", ctypes.c_size_t),
-                *((name, ctypes.c_void_p) for name in (*_CURVES.values(), *_DENSITY.values()))]
+                *((name, ctypes.c_void_p) for name in (*_CURVES.values(), *_DENSITY.values())),
+                ("planes", ctypes.c_void_p)]
 
 
 @functools.cache
@@ -71,8 +74,8 @@ def _load(name: str) -> ctypes.CDLL:
         library = ctypes.CDLL(name)
         words = ctypes.POINTER(ctypes.c_char_p)
         library.tcspcd_fit.argtypes = [ctypes.POINTER(_Histogram), words]
-        library.tcspcd_analyze.argtypes = [ctypes.c_char_p, words]
-        library.tcspcd_fit.restype = library.tcspcd_analyze.restype = ctypes.POINTER(_Answer)
+        library.tcspcd_images.argtypes = [ctypes.c_char_p, words]
+        library.tcspcd_fit.restype = library.tcspcd_images.restype = ctypes.POINTER(_Answer)
         library.tcspcd_free.restype = None
     except (OSError, AttributeError) as error:
         raise LibraryError(
@@ -127,14 +130,22 @@ def _call(function: Any, argument: object, settings: Settings) -> Json:
             for key, name in names.items():
                 if address := getattr(answer, name):
                     message[part][key] = np.frombuffer(ctypes.string_at(address, 8 * points))
+        address = answer.planes
+        for image in message.get("images", []):
+            size = 4 * len(image["planes"]) * image["height"] * image["width"]
+            image["values"] = ctypes.string_at(address, size)
+            address += size
         return message
     finally:
         _library().tcspcd_free(pointer)
 
 
+def _enveloped(message: Json) -> Json:
+    return {"instrument": "", "run": 0, "time": time.time(), "final": True, **message}
+
+
 def _result(message: Json) -> Result:
-    return parse(Result, {"instrument": "", "run": 0, "time": time.time(), "final": True,
-                          **message})
+    return parse(Result, _enveloped(message))
 
 
 def fit(counts: ArrayLike, bin_ps: float = 25, irf: ArrayLike | None = None,
@@ -161,6 +172,10 @@ def fit(counts: ArrayLike, bin_ps: float = 25, irf: ArrayLike | None = None,
 def analyze(path: Path, irf: Path | None = None, settings: Settings | None = None) -> Analysis:
     """What `tcspc-analyze` finds in a file. `irf` is a file too."""
     chosen = {} if irf is None else {"irf.file": os.fspath(irf)}
-    report = _call(_library().tcspcd_analyze, _c_text(path), {**(settings or {}), **chosen})
+    report = _call(_library().tcspcd_images, _c_text(path), {**(settings or {}), **chosen})
+    images = {}
+    for image in report.pop("images"):
+        values = image.pop("values")
+        images[image["channel"]] = parse_image(_enveloped(image), [values])
     return Analysis(parse(FileSource, report["source"]), list(map(_result, report["channels"])),
-                    [parse(Notice, warning) for warning in report["warnings"]], report)
+                    [parse(Notice, warning) for warning in report["warnings"]], report, images)

@@ -188,6 +188,7 @@ class Result:
     name: str | None = None
     labels: dict[str, str] = field(default_factory=dict)
     slices: list[Slice] = field(default_factory=list, repr=False)
+    image: Json | None = None
 
     def plot(self, axes: Any = None) -> tuple[Any, Any]:
         """Draws decay, IRF, fit and residuals with matplotlib, and returns the two axes.
