@@ -120,18 +120,31 @@ void cutter_change_clock(struct cutter *cutter, double tick_ns)
     }
 }
 
+static bool has_room_to_cut(const struct cutter *cutter)
+{
+    return cutter->backlog_bytes < (size_t)2 * BACKLOG_BYTES;
+}
+
 /* Each is rounded by itself, so that the slices do not drift. */
 static stream_ticks step_end_ticks(const struct cutter *cutter)
 {
-    if (cutter->rule.every_s == 0)
+    if (cutter->rule.every_s == 0 || !has_room_to_cut(cutter))
         return TICKS_NEVER;
     double every_s = fmax(cutter->rule.every_s, seconds_of(cutter, 1));
     return cutter->origin_ticks +
            ticks_of((double)(cutter->steps + 1) * every_s, cutter->counter->info.tick_ns);
 }
 
+static bool epoch_is_empty(const struct cutter *cutter)
+{
+    return cutter->epoch_records == 0 && cutter->open->cut_count == 0;
+}
+
+/* A silence of any length is passed in one step. */
 static stream_ticks epoch_end_ticks(const struct cutter *cutter)
 {
+    if (epoch_is_empty(cutter))
+        return TICKS_NEVER;
     stream_ticks ticks = ticks_of(EPOCH_S, cutter->counter->info.tick_ns);
     return cutter->epoch_ticks + (ticks > 0 ? ticks : 1);
 }
@@ -142,7 +155,7 @@ struct cutter_room cutter_room(const struct cutter *cutter, const uint32_t *word
     if (!slices_wanted(cutter->rule))
         return room;
     size_t most = cutter->look_records - cutter->epoch_records;
-    most = most < SURVEY_WORDS_MAX ? most : SURVEY_WORDS_MAX;
+    most = epoch_is_empty(cutter) ? 1 : most < SURVEY_WORDS_MAX ? most : SURVEY_WORDS_MAX;
     room.records = count < most ? count : most;
     if (cutter->rule.marker && room.records > 0)
         room.records = 1 + records_before_marker(cutter->counter->info.records, words,
@@ -196,10 +209,8 @@ static void cut(struct cutter *cutter, stream_ticks at_ticks)
 
 static void cut_if_room(struct cutter *cutter, stream_ticks at_ticks)
 {
-    if (cutter->backlog_bytes < (size_t)2 * BACKLOG_BYTES)
+    if (has_room_to_cut(cutter))
         cut(cutter, at_ticks);
-    else
-        cutter->dropped_cuts = true;
 }
 
 static void step_anew(struct cutter *cutter, stream_ticks at_ticks)
@@ -244,6 +255,8 @@ enum cutter_stop cutter_advance(struct cutter *cutter, const uint32_t *words, si
         if (now_ticks(cutter) > cutter->slice_ticks)
             cut_if_room(cutter, now_ticks(cutter));
         cutter->steps++;
+        if (now_ticks(cutter) > step_end_ticks(cutter)) /* There was no room for those between. */
+            step_anew(cutter, now_ticks(cutter));
     }
     if (cutter->epoch_records >= EPOCH_RECORDS || cutter->open->cut_count >= EPOCH_CUTS ||
         (count == 0 && now_ticks(cutter) >= epoch_end_ticks(cutter)))
@@ -327,6 +340,7 @@ void cutter_stop(struct cutter *cutter, enum cutter_stop stop)
             epoch_drop_words(epoch);
         cutter->dropped_words |= epoch->dropped;
         cutter->backlog_bytes += epoch_burden_bytes(epoch);
+        cutter->dropped_cuts |= !has_room_to_cut(cutter);
         *cutter->end = epoch;
         cutter->end = &epoch->next;
     }

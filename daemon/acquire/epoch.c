@@ -1,5 +1,6 @@
 #include "daemon/acquire/epoch.h"
 
+#include <assert.h>
 #include <string.h>
 
 #include "common/memory.h"
@@ -19,7 +20,9 @@ static void *grow(void *items, size_t count, size_t more, size_t size)
 {
     if (count + more <= room_for(count))
         return items;
-    return allocated(realloc(items, room_for(count + more) * size));
+    size_t room = room_for(count + more);
+    assert(room > count);
+    return allocated(realloc(items, room * size));
 }
 
 void epoch_add_words(struct epoch *epoch, const uint32_t *words, size_t count)

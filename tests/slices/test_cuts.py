@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from file_builders import (GENERIC_T3, PERIOD_NS, PICOHARP_T3, Events, decay, ptu, rows,
-                           t2_records, t2_tick_ps, t3_records)
+                           t2_records, t2_tick_ps, t3_records, words)
 from support import analyze, codes, run, set_flags
 
 QUICK = {"density.method": "trig", "fit.components": 1, "pileup.model": "none"}
@@ -124,3 +124,12 @@ def test_a_histogram_says_that_it_cannot_be_sliced(tmp_path):
     (tmp_path / "decay.txt").write_text(rows("{t} {c}", decay()))
     result = analyze(tmp_path / "decay.txt", {**QUICK, "slice.every_s": 1})["channels"][0]
     assert result["slices"] == [] and "no-slices" in codes(result)
+
+
+def test_a_silence_of_years_takes_no_time(tmp_path):
+    t2 = GENERIC_T3 - 0x100
+    (tmp_path / "quiet.ptu").write_bytes(ptu(words([5, *[0xFFFFFFFF] * 100_000, 7]), t2,
+                                             MeasDesc_GlobalResolution=5e-12))
+    found = analyze(tmp_path / "quiet.ptu", {**QUICK, "slice.photons": 1})
+    slices = found["channels"][0]["slices"]
+    assert [piece["photons"] for piece in slices] == [1, 1] and slices[1]["duration_s"] > 5e8

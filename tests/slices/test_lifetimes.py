@@ -78,7 +78,8 @@ def test_errors_are_honest(settings):
 @pytest.mark.parametrize("after_ns", ["0.5, 0.5", "0.7, 2.5", "0.2, 3.5"])
 def test_a_decay_that_the_run_has_not_seen_gets_its_mean(after_ns):
     slices = analyze(None, {**STEADY, "sim.duration_s": 0.17, "sim.tau_ns": "2.5, 2.5",
-                            "sim.step_s": 0.12, "sim.step_tau_ns": after_ns})["channels"][0]["slices"]
+                            "sim.step_s": 0.12,
+                            "sim.step_tau_ns": after_ns})["channels"][0]["slices"]
     truth_ns = np.mean([float(word) for word in after_ns.split(",")])
     assert sum(piece["quality"] == "good" for piece in slices[120:]) >= 45
     assert column(slices[120:], "mean_ns").mean() == pytest.approx(truth_ns, rel=0.01)
