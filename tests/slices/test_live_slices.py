@@ -168,6 +168,7 @@ def test_a_run_waits_for_its_own_marker_also_after_a_restart(start_daemon):
     assert "no-marker" in codes(daemon.wait_state("idle"))
 
 
+@pytest.mark.unsanitized
 def test_the_kinetics_recipe(start_daemon, tmp_path):
     daemon = idle_daemon(start_daemon, {**DAEMON, "sim.mu": 0.001})
     printed, = run_recipe("Kinetics, live and from the recording", tmp_path, daemon)
