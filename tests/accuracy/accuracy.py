@@ -3,7 +3,11 @@
 import argparse
 import sys
 
-from studies import STUDIES
+import detector_studies
+import measurement_studies
+import studies
+
+STUDIES = studies.STUDIES | detector_studies.STUDIES | measurement_studies.STUDIES
 
 
 def main() -> int:

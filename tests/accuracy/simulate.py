@@ -17,6 +17,12 @@ Result = dict[str, Any]
 Values = NDArray[np.float64]
 
 
+@dataclass
+class Line:
+    text: str
+    passed: bool | None = None  # None: a figure with no limit
+
+
 @dataclass(frozen=True)
 class Scene:
     """A sample and an instrument. `dark` is the dark counts' share of all the light."""

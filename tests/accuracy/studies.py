@@ -4,27 +4,20 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import matplotlib
 import numpy as np
 import tcspcd
 from matplotlib.figure import Figure
 
-from simulate import BUILD, Repeats, Scene, repeat, set_flags
+from simulate import BUILD, Line, Repeats, Scene, repeat, set_flags
 
 BIAS_LIMIT, MU_LIMIT, SCATTER_LIMIT = 0.003, 0.02, 1.1
 MUS = (0.01, 0.1, 0.5, 2, 5)
 DEAD_TIMES_NS = (0.65, 22, 90)
 PERIODS_AND_LIFETIMES_NS = ((12.5, 0.3), (12.5, 10), (25, 2.54), (200, 0.3), (200, 10))
 DARK_SHARES = (0, 0.001, 0.1)
-ROUTINE_WARNINGS = {"irf-fitted", "density-blurred"}
-
-
-@dataclass
-class Line:
-    text: str
-    passed: bool | None = None  # None: a figure with no limit
 
 
 def describe(scene: Scene) -> str:
@@ -130,33 +123,6 @@ def window() -> Iterator[Line]:
                    abs(mean_ns / 1.2 - 1) < 0.005 if windows == 1 else None)
 
 
-BREAKS: dict[str, dict[str, object]] = {
-    "afterpulses, 1 % after 100 ns": {"sim.afterpulse_probability": 0.01},
-    "afterpulses, 5 % after 100 ns": {"sim.afterpulse_probability": 0.05},
-    "afterpulses, 5 % after 5 ns": {"sim.afterpulse_probability": 0.05, "sim.afterpulse_ns": 5},
-    "paralysable, 86 ns": {"sim.loss": "paralysable"},
-    "paralysable, 22 ns": {"sim.loss": "paralysable", "sim.dead_time_ns": 22},
-    "86 ns set 10 % short": {"pileup.dead_time_ns": 77.4},
-    "86 ns set 10 % long": {"pileup.dead_time_ns": 94.6},
-    "22 ns set 10 % short": {"sim.dead_time_ns": 22, "pileup.dead_time_ns": 19.8},
-    "22 ns set 10 % long": {"sim.dead_time_ns": 22, "pileup.dead_time_ns": 24.2},
-    "0.65 ns set 10 % short": {"sim.dead_time_ns": 0.65, "pileup.dead_time_ns": 0.585},
-    "bursts, 2 times as bright": {"sim.burst_gain": 2},
-    "bursts, 10 times as bright": {"sim.burst_gain": 10},
-    "exponential IRF of 0.2 ns, not measured": {"sim.irf": "exponential"},
-}
-BURSTS: dict[str, object] = {"sim.burst_s": 2e-5, "sim.burst_gap_s": 2e-4}
-
-
-def breaks() -> Iterator[Line]:
-    """What the model leaves out, and the bias that each thing causes."""
-    for name, settings in BREAKS.items():
-        for mu in 0.02, 0.2, 1:
-            repeats = repeat(Scene(mu).with_settings({**BURSTS, **settings}), 4)
-            warnings = ", ".join(sorted(repeats.warnings - ROUTINE_WARNINGS)) or "no warning"
-            yield Line(f"{name}, mu {mu:g}: {bias_text(repeats)} ({warnings})")
-
-
 def plot() -> Iterator[Line]:
     """Lifetime against mu, corrected and not."""
     mus = np.geomspace(0.01, 5, 12)
@@ -186,4 +152,4 @@ def plot() -> Iterator[Line]:
 
 
 STUDIES = {study.__name__: study
-           for study in (grid, coverage, corner, components, window, breaks, plot)}
+           for study in (grid, coverage, corner, components, window, plot)}

@@ -1,4 +1,7 @@
 """A second event-level simulation, in a few lines, for streams that `sim` does not make."""
+from bisect import bisect, insort
+from math import exp, inf
+from random import Random
 from types import SimpleNamespace
 
 import numpy as np
@@ -25,6 +28,35 @@ def detect(times_ns, dead_time_ns):
         kept.append(index)
         index = following[index]
     return np.array(kept)
+
+
+def detect_really(times_ns, seed, blind_ns, twilight_ns=0, recovery_ns=0, spread_ns=0,
+                  afterpulses=(), electronics_ns=0):
+    """The times that a flawed detector reports, from one firing to the next. `afterpulses` are
+    pairs of a probability and a mean delay."""
+    random = Random(seed)
+    times_ns = [*times_ns.tolist(), inf]
+    reported, traps_ns = [], [inf]
+    fired_ns, recordable_ns = times_ns[0], 0
+    while fired_ns < inf:
+        if fired_ns >= recordable_ns:
+            reported.append(fired_ns)
+            recordable_ns = fired_ns + electronics_ns
+        ready_ns = fired_ns + blind_ns + (random.gauss(0, spread_ns) if spread_ns else 0)
+        for probability, delay_ns in afterpulses:
+            if random.random() < probability:
+                insort(traps_ns, ready_ns + random.expovariate(1 / delay_ns))
+        del traps_ns[:bisect(traps_ns, ready_ns)]
+        index = bisect(times_ns, ready_ns - twilight_ns)
+        while recovery_ns and random.random() < exp((ready_ns - times_ns[index]) / recovery_ns):
+            index += 1
+        fired_ns = min(max(times_ns[index], ready_ns), traps_ns[0])
+    return np.array(reported)
+
+
+def dimmed(times_ns, seed, brightness):
+    """Thins the light to `brightness`, a function of time in ns that stays within 0 and 1."""
+    return times_ns[np.random.default_rng(seed).random(len(times_ns)) < brightness(times_ns)]
 
 
 def result_of(directory, times_ns, period_ns=25, bin_ps=25, settings=None, edit=None):

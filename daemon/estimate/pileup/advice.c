@@ -20,7 +20,10 @@ static const double NEAR_BEST = 1.1, WORTH_A_CHANGE = 0.85;
 /* Photons in one dead time, or period if that is shorter, up to which the correction is proven; and
  * the load that keeps a paralysable detector well clear of its fold. */
 static const double DOSE_MAX = 2, PARALYSABLE_LOAD_MAX = 0.6;
+/* A smaller gain from losing the present doubts may be undone by those of the other light. */
+static const double RELIEF_TRUSTED = 2;
 static const double SETTLED = 1e-3;
+static const double MANY_PULSES = 1e15; /* among whose photons a leverage's own floor is nothing */
 
 struct grid {
     size_t cells;
@@ -63,7 +66,19 @@ static void settle_live(const double *light, size_t cells, double dead, double *
     }
 }
 
-/* The time to a given error, on some scale; INFINITY if that light is too much to advise. */
+/* The time to a given error, on some scale, with so many `photons` a pulse. */
+static double time_from(const double *light, const double *photons, size_t cells)
+{
+    struct zones zones;
+    double by_zone[ZONES];
+    zones_find(&zones, light, cells);
+    zones_sum(&zones, photons, cells, by_zone);
+    for (size_t z = 0; z < ZONES; z++)
+        by_zone[z] *= MANY_PULSES;
+    return pow(leverage_of(&zones, by_zone).noise, 2);
+}
+
+/* The same for another light; INFINITY if that light is too much to advise. */
 static double time_needed(const struct advice_case *given, const struct grid *grid, double factor,
                           bool capped)
 {
@@ -92,35 +107,35 @@ static double time_needed(const struct advice_case *given, const struct grid *gr
     if (capped &&
         (dose > DOSE_MAX || (given->model == PILEUP_PARALYSABLE && load > PARALYSABLE_LOAD_MAX)))
         return INFINITY;
-    /* Scaled to many photons, among which a leverage's own floor is nothing. */
-    struct zones zones;
-    double by_zone[ZONES];
-    zones_find(&zones, light, cells);
-    zones_sum(&zones, photons, cells, by_zone);
-    for (size_t z = 0; z < ZONES; z++)
-        by_zone[z] *= 1e15;
-    return pow(leverage_of(&zones, by_zone).noise, 2);
+    return time_from(light, photons, cells);
 }
 
-static struct advice put_into_words(double light_factor, double time_factor)
+/* The present time, from the photons that there really are. */
+static double time_seen(const struct advice_case *given, const struct grid *grid)
+{
+    double light[GRID_MAX], photons[GRID_MAX] = {0};
+    for (size_t k = 0; k < grid->cells; k++)
+        light[k] = given->crowding * fmax(grid->signal[k] + grid->background, 0);
+    for (size_t bin = 0; bin < given->light->bins; bin++)
+        photons[(size_t)fmin(((double)bin + 0.5) / grid->cell_bins, (double)grid->cells - 1)] +=
+            given->counts[bin] / given->pulses;
+    return time_from(light, photons, grid->cells);
+}
+
+static struct advice put_into_words(double light_factor, double time_factor, bool held_back)
 {
     struct advice advice = {light_factor, time_factor, ""};
-    const char *change = light_factor > 1 ? "Raise" : "Lower";
-    if (light_factor == 1)
-        snprintf(advice.text, sizeof advice.text,
-                 "The light is about right: no other level would be much quicker.");
-    else
-        snprintf(advice.text, sizeof advice.text,
-                 "%s the light to %.*f times what it is now, %s: the same error then takes %.2g "
-                 "times as long.",
-                 change,
-                 light_factor >= 10 ? 0
-                 : light_factor > 1 ? 1
-                                    : 2,
-                 light_factor,
-                 light_factor > 1 ? "if sample and detector can bear it"
-                                  : "as the detector is overloaded",
-                 time_factor);
+    bool up = light_factor > 1;
+    snprintf(advice.text, sizeof advice.text,
+             "%s the light to %.*f times what it is now, %s: the same error then takes %.2g times "
+             "as long.%s",
+             up ? "Raise" : "Lower",
+             light_factor >= 10 ? 0
+             : up               ? 1
+                                : 2,
+             light_factor,
+             up ? "if sample and detector can bear it" : "as the detector is overloaded",
+             time_factor, held_back ? " Then look again." : "");
     return advice;
 }
 
@@ -135,23 +150,35 @@ struct advice advise(const struct advice_case *given)
                          blinding_until(light, (double)k * grid.cell_bins) - grid.background;
 
     double now = time_needed(given, &grid, 1, false), times[2 * FACTOR_STEPS + 1], best = now;
-    int chosen = 0;
+    /* A real detector passes other numbers of photons than the model, the more so the more light.
+     */
+    double misjudged = time_seen(given, &grid) / (now * given->crowding);
+    int chosen = 0,
+        most = (int)fmin(log(fmax(given->factor_max, 1)) / log(FACTOR_STEP), FACTOR_STEPS);
+    double relief = given->widening * given->widening;
+    best *= relief > RELIEF_TRUSTED ? relief : 1;
+    double worthwhile = WORTH_A_CHANGE * best;
     for (int side = -1; side <= 1; side += 2) {
-        int step = 0;
-        for (double last = now; abs(step) < FACTOR_STEPS;) {
-            step += side;
-            double time = time_needed(given, &grid, pow(FACTOR_STEP, step), side > 0);
+        double last = now;
+        for (int step = side; step >= -FACTOR_STEPS && step <= most; step += side) {
+            double factor = pow(FACTOR_STEP, step);
+            bool capped = side > 0 || given->model == PILEUP_PARALYSABLE;
+            double time =
+                time_needed(given, &grid, factor, capped) * pow(misjudged, fmin(factor, 1) - 1);
             times[FACTOR_STEPS + step] = time;
             chosen = time < best ? step : chosen;
             best = fmin(time, best);
-            if (!(time < last * NEAR_BEST))
+            if (!(time < last * NEAR_BEST) && (side > 0 || isfinite(time)))
                 break;
             last = fmin(time, last);
         }
     }
-    while (chosen > 1 && times[FACTOR_STEPS + chosen - 1] < NEAR_BEST * best)
+    bool held_back = chosen == most;
+    while (!held_back && chosen > 1 && times[FACTOR_STEPS + chosen - 1] < NEAR_BEST * best)
         chosen--;
-    double time_factor = chosen == 0 ? 1 : times[FACTOR_STEPS + chosen] / now;
-    return time_factor < WORTH_A_CHANGE ? put_into_words(pow(FACTOR_STEP, chosen), time_factor)
-                                        : put_into_words(1, 1);
+    if (chosen == 0 || !(times[FACTOR_STEPS + chosen] < worthwhile))
+        return (struct advice){1, 1,
+                               "The light is about right: no other level would be much quicker."};
+    return put_into_words(pow(FACTOR_STEP, chosen), times[FACTOR_STEPS + chosen] / now / relief,
+                          held_back);
 }

@@ -146,7 +146,7 @@ static void find_sharpening(struct weighting *weighting, const struct interval_t
     struct exposures both[2] = {0};
     double excess = 0, variance = 1, pattern = 0, held = 0;
     age_sums_begin(&sums, table);
-    for (size_t age = AGE_CLASSES; age-- > first && held < OLD_SHARE * photons;) {
+    for (size_t age = AGE_CLASSES; age-- > first && held < 2 * OLD_SHARE * photons;) {
         struct exposures *now = &both[age % 2], *older = &both[1 - age % 2];
         age_sums_lower(&sums, age);
         expose_both(now, &sums, blindness);

@@ -108,45 +108,56 @@ static void keep_followed(struct correction *correction, const struct snapshot *
     }
 }
 
+struct whole_run {
+    double counts[CELLS_MAX], plain[CELLS_MAX], weighted[CELLS_MAX];
+    double brightness; /* its mean, over that of the part that was followed */
+};
+
 /* What was not followed had one brightness, or it would have been. It gets that as its weight. */
-static void weigh_all(struct correction *correction, const struct snapshot *snapshot,
+static void join_rest(struct whole_run *run, const struct snapshot *snapshot,
                       const struct blindness *blindness)
 {
     size_t cells = snapshot->intervals.ladder.cells;
     struct age_sums sums;
-    double all[CELLS_MAX], rest[CELLS_MAX], weighted[CELLS_MAX];
-    double counts[CELLS_MAX];
+    double rest[CELLS_MAX];
     age_sums_of_all(&sums, snapshot);
-    age_sums_expose(&sums, false, blindness, all);
-    memcpy(counts, sums.counts, sizeof counts);
+    age_sums_expose(&sums, false, blindness, run->plain);
+    memcpy(run->counts, sums.counts, sizeof run->counts);
     age_sums_begin(&sums, &snapshot->intervals);
     age_sums_lower(&sums, 0);
     age_sums_expose(&sums, false, blindness, rest);
-    age_sums_expose(&sums, true, blindness, weighted);
+    age_sums_expose(&sums, true, blindness, run->weighted);
 
     double rest_photons = (double)snapshot->photons, rest_expected = 0;
     for (size_t k = 0; k < cells; k++) {
-        rest[k] = fmax(all[k] - rest[k], 0);
+        rest[k] = fmax(run->plain[k] - rest[k], 0);
         rest_photons -= sums.counts[k];
-        rest_expected +=
-            sums.counts[k] > 0 ? rest[k] * sums.counts[k] / fmax(weighted[k], sums.counts[k]) : 0;
+        rest_expected += sums.counts[k] > 0
+                             ? rest[k] * sums.counts[k] / fmax(run->weighted[k], sums.counts[k])
+                             : 0;
     }
     double gain = rest_expected > 0 ? fmax(rest_photons, 0) / rest_expected : 0;
     double pulses = sums.plain.pulses, rest_pulses = fmax((double)snapshot->pulses - pulses, 0);
-    double mean = (pulses + gain * rest_pulses + 1) / (pulses + rest_pulses + 1);
+    run->brightness = (pulses + gain * rest_pulses + 1) / (pulses + rest_pulses + 1);
     for (size_t k = 0; k < cells; k++)
-        weighted[k] = (weighted[k] + gain * rest[k]) / mean;
-    weighting_share(&correction->weighting, counts, all, weighted, cells);
-    weighting_mix(&correction->weighting, all, weighted, cells);
-    for (size_t k = 0; k < cells; k++)
-        correction->exposure_factors[k] = all[k] > 0 ? weighted[k] / all[k] : 1;
+        run->weighted[k] = (run->weighted[k] + gain * rest[k]) / run->brightness;
 }
 
 void correction_find(struct correction *correction, const struct snapshot *snapshot,
                      const struct blindness *blindness, double *counts, const double *exposure)
 {
-    if (correction->followed_only)
+    size_t cells = snapshot->intervals.ladder.cells;
+    struct whole_run run;
+    join_rest(&run, snapshot, blindness);
+    if (correction->followed_only) {
         keep_followed(correction, snapshot, blindness, counts, exposure);
-    else
-        weigh_all(correction, snapshot, blindness);
+        /* So that the light comes out as the mean of the whole run. */
+        for (size_t k = 0; k < cells; k++)
+            correction->exposure_factors[k] /= run.brightness;
+        return;
+    }
+    weighting_share(&correction->weighting, run.counts, run.plain, run.weighted, cells);
+    weighting_mix(&correction->weighting, run.plain, run.weighted, cells);
+    for (size_t k = 0; k < cells; k++)
+        correction->exposure_factors[k] = run.plain[k] > 0 ? run.weighted[k] / run.plain[k] : 1;
 }

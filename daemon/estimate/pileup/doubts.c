@@ -2,6 +2,10 @@
 
 /* Beyond these, under 0.25 % of the pulses reach the end of a decay, or 2 % of the light counts. */
 static const double SATURATED_DOSE = 6, SATURATED_YIELD = 0.02;
+/* With more light in a dead time, too few intervals last to show where a lack of photons ends. */
+static const double STARVED_DOSE = 2.6;
+/* A guard that keeps less selects no dimmer moments still. */
+static const double USED_SHARE_MIN = 0.1;
 /* Standard deviations, and counts beyond them, that chance does not reach in days of updates. */
 static const double SIGNIFICANCE = 6, SPARE_COUNTS = 10;
 static const double LEAST_EXPECTED = 5; /* photons in a slice, for chi-square to hold */
@@ -18,6 +22,9 @@ static const double HIDDEN_NOISES = 1.3;
 static const double WEIGHT_NOISE = 0.4;
 /* Flicker moves a lifetime by about this times its variance and the sensitivity to pile-up. */
 static const double FLICKER_EFFECT = 2;
+/* The classes see only part of a drift: blinking between two lifetimes moves the mean 3 times as
+ * much as they say, and a slow change once. */
+static const double DRIFT_EFFECT = 2;
 /* A fit of several components feels a fault more than the zones do, but not without bound. */
 static const double AMPLIFICATION_MAX = 3;
 /* Light in the dead time before a photon, beyond which a doubt about paralysis matters. */
@@ -41,22 +48,24 @@ static double greatest_dose(const struct pileup *pileup)
     double window = pileup->model == PILEUP_FIRST_PHOTON ? light->period
                                                          : fmin(pileup->dead_bins, light->period),
            most = 0;
-    for (size_t k = 0; k <= light->bins && pileup->mu > SATURATED_DOSE; k++)
+    for (size_t k = 0; k <= light->bins && pileup->mu > STARVED_DOSE; k++)
         most = fmax(most, light->before[k] - blinding_until(light, (double)k - window));
     return most;
 }
 
 static void check_saturation(const struct pileup *pileup, const struct snapshot *snapshot,
-                             struct notices *warnings)
+                             double used, struct notices *warnings)
 {
+    double dose = greatest_dose(pileup);
     double yield = (double)snapshot->photons / (pileup->pulses * pileup->mu);
     if (pileup->model != PILEUP_NONE &&
-        (greatest_dose(pileup) > SATURATED_DOSE || yield < SATURATED_YIELD))
+        (dose > SATURATED_DOSE || yield < SATURATED_YIELD ||
+         (dose > STARVED_DOSE && pileup->correction.choice.recovered > 0)))
         notices_doubt(
             warnings, "detector-saturated",
-            "The detector is saturated: of about %.3g photons per pulse it counts %.2g %%, "
+            "The detector is saturated: of about %.3g photons per pulse %.2g %% can be used, "
             "and few pulses reach the tail of the decay. Turn the light down.",
-            pileup->mu, 100 * yield);
+            pileup->mu, 100 * yield * used);
 }
 
 /* The relative standard deviation of the slices' rates, beyond what counting explains. */
@@ -109,7 +118,11 @@ static void check_light(const struct pileup *pileup, const struct snapshot *snap
         fmax(light->flicker, correction->weighting.on ? correction->weighting.blur : 0);
     flicker =
         fmax(flicker, correction->weighting.on || variance == 0 ? correction->choice.crowding : 0);
-    double flicker_bias = FLICKER_EFFECT * sensitivity * flicker;
+    /* One guard's sensitivity may vanish by chance, where that to flicker does not. */
+    double most = sensitivity;
+    for (size_t age = 0; age < correction->guard; age++)
+        most = fmax(most, correction->choice.of[age].sensitivity);
+    double flicker_bias = FLICKER_EFFECT * most * flicker;
     if (is_harmful(stakes, flicker_bias))
         notices_doubt(
             warnings, "light-flickers",
@@ -118,6 +131,23 @@ static void check_light(const struct pileup *pileup, const struct snapshot *snap
             "That may move the lifetime by %.2g %%. Turn the light down, or scan more slowly.",
             100 * sqrt(flicker), 100 * flicker_bias);
     stakes->added += bias * bias + flicker_bias * flicker_bias;
+}
+
+/* Losses fall on the bright moments, so the photons that are used stand for dimmer ones. */
+static void check_drift(const struct pileup *pileup, const struct snapshot *snapshot, double used,
+                        struct stakes *stakes, struct notices *warnings)
+{
+    double lost = fmax(1 - (double)snapshot->photons / (pileup->pulses * pileup->mu), 0) -
+                  log(fmax(used, USED_SHARE_MIN));
+    double bias = DRIFT_EFFECT * pileup->correction.choice.drift * lost;
+    stakes->added += bias * bias;
+    if (is_harmful(stakes, bias))
+        notices_doubt(
+            warnings, "lifetime-varies",
+            "The bright moments have another lifetime than the dim ones, and lose more of their "
+            "photons. "
+            "That may move the mean by %.2g %%. Take slices or an image, or turn the light down.",
+            100 * bias);
 }
 
 static void check_paralysis(const struct pileup *pileup, struct stakes *stakes,
@@ -143,7 +173,8 @@ static void check_detector(const struct pileup *pileup, const struct snapshot *s
         double bias =
             fabs(choice->of[correction->guard].bias) *
             fmin(fmax(stakes->error / choice->of[correction->guard].noise, 1), AMPLIFICATION_MAX);
-        stakes->added += bias * bias;
+        stakes->added +=
+            bias * bias + (correction->guard == choice->age ? choice->hidden * choice->hidden : 0);
         if (is_harmful(stakes, fmax(bias, choice->of[correction->guard].harm)))
             notices_doubt(warnings, "detector-unrecovered",
                           "The detector has not recovered by the time its photons are used, which "
@@ -190,7 +221,7 @@ void pileup_doubt(const struct pileup *pileup, const struct snapshot *snapshot,
                   struct result *result)
 {
     struct lifetime *lifetime = &result->lifetime;
-    check_saturation(pileup, snapshot, &result->warnings);
+    check_saturation(pileup, snapshot, result->pileup.used_fraction, &result->warnings);
     if (lifetime->component_count == 0 || pileup->model == PILEUP_NONE)
         return;
     struct stakes stakes = {
@@ -205,6 +236,7 @@ void pileup_doubt(const struct pileup *pileup, const struct snapshot *snapshot,
                       "lifetime by %.2g %%. Set pileup.dead_time_ns if you know it.",
                       result->pileup.reason, 100 * stakes.shift);
     check_light(pileup, snapshot, &stakes, &result->warnings);
+    check_drift(pileup, snapshot, result->pileup.used_fraction, &stakes, &result->warnings);
     if (pileup->model == PILEUP_PARALYSABLE)
         check_paralysis(pileup, &stakes, &result->warnings);
     else

@@ -28,10 +28,23 @@ static const double HARM_PER_DISTORTION = 0.15;
 static const double HARM_PER_MISPLACED = 0.15;
 /* Harm counts so many times as much as noise, as its estimate is rough. */
 static const double HARM_WEIGHT = 2;
+/* Of the harm in the last class before a guard, so much may linger behind it. */
+static const double LINGERING_SHARE = 0.2;
 /* One class more is taken for safety if it raises the noise by less. */
 static const double CHEAP_MARGIN = 1.1;
 /* Flicker of this relative variance goes unnoticed. */
 static const double FLICKER_UNSEEN = 0.02;
+/* A drift is judged from classes so many dead times old whose efficiency is off by less than this,
+ * and believed from so many standard deviations. */
+static const double DRIFT_DEAD_TIMES = 1.5, DRIFT_SHARE_MAX = 0.1, DRIFT_SIGNIFICANT = 4;
+/* With this much, lifetimes differ by a tenth between bright and dim. */
+static const double DRIFT_LARGE = 0.03;
+/* A class that lacks this share is the detector's doing, unless the drift is plain in the old. */
+static const double DETECTOR_DEFICIT = 0.15;
+/* A class that lies in the tail, five lifetimes down, feels a drift so many times over. */
+static const double SLACK_PER_DRIFT = 5;
+/* Sharpened weights are right on average, and off by this much of the sharpening in a class. */
+static const double SLACK_PER_SHARPENING = 0.15;
 /* Afterpulses, or the swings of two dead times in series, fill fewer classes than this. */
 static const size_t CROWDED_CLASSES = 6;
 /* In dead times: where the deficit of two in series has ended, and beyond which one after a sharp
@@ -146,6 +159,12 @@ static size_t jointly_departing(const struct comparisons *all, double slack)
     return end;
 }
 
+/* By how much unsteady light alone may lower and raise a class's efficiency. */
+struct slack {
+    double below, above;
+    bool any_shape; /* within that, a departure is the sample's whatever its shape */
+};
+
 /* What is significant of a class's departure. */
 struct departure {
     double step[ZONES]; /* the share of each zone's light that is the class's doing */
@@ -170,15 +189,16 @@ static double explain(double rest[ZONES], double patterns[][ZONES], size_t later
 }
 
 /* Explains the class by afterpulses, another efficiency, one that changes along the decay, and any
- * other shape, in that order. Flicker alone gives the young a higher efficiency, by up to `slack`.
+ * other shape, in that order.
  */
 static struct departure find_departure(const struct comparisons *all, size_t age, bool expected,
-                                       double slack)
+                                       struct slack slack)
 {
     const struct comparison *class = &all->of[age];
     double weights[ZONES], freedom = weigh_zones(all, age, weights);
     double variance = total(class->variance), share = total(class->excess) / (variance + 1);
-    double excused = fmax(0, fmin(share, slack)), whole[ZONES], rest[ZONES], patterns[3][ZONES];
+    double excused = fmax(-slack.below, fmin(share, slack.above)), whole[ZONES], rest[ZONES],
+           patterns[3][ZONES];
     for (size_t z = 0; z < ZONES; z++) {
         whole[z] = rest[z] = class->excess[z] - excused * class->variance[z];
         patterns[0][z] = class->flat[z];
@@ -195,6 +215,8 @@ static struct departure find_departure(const struct comparisons *all, size_t age
         explain(rest, patterns, 2, weights, 0);
 
     struct departure found = {0};
+    if (slack.any_shape && excused == share)
+        return found;
     double unexplained = total(rest);
     bool inefficient =
         explain(rest, patterns + 1, 1, weights, expected ? EXPECTED : SIGNIFICANT) != 0;
@@ -240,12 +262,14 @@ static enum paralysis test_paralysis(const struct comparisons *all, const struct
         youngest = oldest;
     }
     double crowding = steady ? 1 : photons / pairs_in_all;
-    double fixed_misfit = 0, fixed_freedom = 0, misfit = 0, freedom = 0, excess = 0;
+    double fixed_misfit = 0, fixed_freedom = 0, misfit = 0, freedom = 0, excess = 0,
+           excess_variance = 1;
     for (size_t age = 0; age < end; age = next_age(all, age)) {
         double weights[ZONES];
         fixed_freedom += weigh_zones(all, age, weights);
         fixed_misfit += weighted_square(all->of[age].excess, weights);
         excess += total(all->of[age].excess);
+        excess_variance += total(all->of[age].variance);
         for (size_t z = 0; z < ZONES; z++) {
             double seen = all->of[age].own[z], pairs = crowding * predicted[age][z],
                    variance = (pairs + seen) / 2;
@@ -255,15 +279,64 @@ static enum paralysis test_paralysis(const struct comparisons *all, const struct
     }
     double beyond_chance = fmax(misfit - freedom - EXPECTED_SHAPE * sqrt(2 * freedom), 0);
     double departure = sqrt(beyond_chance / photons);
-    if (!exceeds(fixed_misfit, fixed_freedom, SIGNIFICANT))
-        return freedom > 0 && departure < PARALYSIS_SHOWN_DEPARTURE ? PARALYSIS_POSSIBLE
-                                                                    : PARALYSIS_NONE;
+    if (!exceeds(fixed_misfit, fixed_freedom, SIGNIFICANT)) {
+        /* The totals tell sooner than the zones. */
+        bool lacking = steady && excess < -SIGNIFICANT * sqrt(excess_variance);
+        if (freedom == 0 || departure > PARALYSIS_SHOWN_DEPARTURE ||
+            (steady && fabs(photons - pairs_in_all) > EXPECTED_SHAPE * sqrt(photons)))
+            return PARALYSIS_NONE;
+        return lacking ? PARALYSIS_SHOWN : PARALYSIS_POSSIBLE;
+    }
     double share = beyond_chance / (fixed_misfit - fixed_freedom);
-    if (excess >= 0 || share > PARALYSIS_LIKELY_SHARE || departure > PARALYSIS_LIKELY_DEPARTURE)
+    if (excess >= 0)
+        return steady && departure < PARALYSIS_SHOWN_DEPARTURE ? PARALYSIS_POSSIBLE
+                                                               : PARALYSIS_NONE;
+    if (share > PARALYSIS_LIKELY_SHARE || departure > PARALYSIS_LIKELY_DEPARTURE)
         return PARALYSIS_NONE;
     return steady && share < PARALYSIS_SHOWN_SHARE && departure < PARALYSIS_SHOWN_DEPARTURE
                ? PARALYSIS_SHOWN
                : PARALYSIS_LIKELY;
+}
+
+static bool lacks_grossly(const struct comparisons *all)
+{
+    bool lacks = false;
+    for (size_t age = 0; age < AGE_CLASSES; age = next_age(all, age)) {
+        double variance = total(all->of[age].variance);
+        lacks |=
+            total(all->of[age].excess) < -DETECTOR_DEFICIT * variance - EXPECTED * sqrt(variance);
+    }
+    return lacks;
+}
+
+/* Long intervals come from dim moments. If those have another lifetime, each class is tilted
+ * against the older ones, however old it is and with no loss of efficiency. */
+static double drift_of(const struct comparisons *all, const struct age_ladder *ladder, double dead,
+                       double slack, double youngest)
+{
+    double along = 0, square = 0;
+    for (size_t age = all->first; age + 1 < AGE_CLASSES; age++) {
+        const struct comparison *class = &all->of[age];
+        double age_dead_times = (double)ladder_rung(ladder, age) / dead;
+        if (age_dead_times < youngest ||
+            (age_dead_times < PARALYSIS_REACH &&
+             fabs(total(class->excess)) > (slack + DRIFT_SHARE_MAX) * total(class->variance)))
+            continue;
+        double weights[ZONES], excess[ZONES], tilt[ZONES], flat[ZONES];
+        weigh_zones(all, age, weights);
+        for (size_t z = 0; z < ZONES; z++) {
+            excess[z] = class->excess[z];
+            tilt[z] = class->variance[z] * all->zones.lift[z];
+            flat[z] = class->flat[z];
+        }
+        project_out(flat, class->variance, weights);
+        project_out(tilt, class->variance, weights);
+        project_out(tilt, flat, weights);
+        double size = weighted_square(tilt, weights);
+        along += project_out(excess, tilt, weights) * sqrt(size);
+        square += size;
+    }
+    return fabs(along) > DRIFT_SIGNIFICANT * sqrt(square) ? fabs(along) / square : 0;
 }
 
 /* No detector is more efficient in class after class than it is when rested. Flicker makes it seem
@@ -332,9 +405,24 @@ static size_t cheapest(const struct guard_choice *choice, const struct compariso
             best = age;
         }
     }
-    bool has_margin = best > 0 && best + 1 < AGE_CLASSES &&
+    bool has_margin = best > 0 && choice->drift == 0 && best + 1 < AGE_CLASSES &&
                       choice->of[best + 1].noise < CHEAP_MARGIN * choice->of[best].noise;
     return best + has_margin;
+}
+
+/* A fault that reached up to the guard may go on beyond it, as far as the older classes are too few
+ * to show. */
+static double hidden_behind(const struct guard_choice *choice, size_t first)
+{
+    if (choice->age == 0)
+        return 0;
+    size_t older = choice->age;
+    while (older + 1 < AGE_CLASSES &&
+           choice->of[older].photons > choice->of[choice->age].photons / 2)
+        older++;
+    double likely = LINGERING_SHARE * choice->of[choice->age > first ? choice->age - 1 : 0].harm;
+    return fmin(likely * choice->of[older].noise / hypot(likely, choice->of[older].noise),
+                choice->of[choice->age].noise);
 }
 
 struct guard_choice guard_choose(const struct snapshot *snapshot, const struct blindness *blindness,
@@ -348,32 +436,57 @@ struct guard_choice guard_choose(const struct snapshot *snapshot, const struct b
     compare_all(&all, table, blindness, weighting);
 
     struct guard_choice choice = {0};
-    double slack =
-        light->variance > 0 || light->flicker > 0 ? 2 * (light->flicker + FLICKER_UNSEEN) : 0;
-    slack += weighted ? 2 * weighting->blur : light->variance;
+    struct slack slack = {0};
+    if (light->variance > 0 || light->flicker > 0) {
+        slack.below =
+            2 * FLICKER_UNSEEN + (weighted ? SLACK_PER_SHARPENING * weighting->sharpening : 0);
+        slack.above =
+            slack.below + 2 * light->flicker + (weighted ? 2 * weighting->blur : light->variance);
+    }
+    double dead = dead_cells(&table->ladder, blindness);
+    /* The old classes are free of the detector, but the brightest moments are only in the young. */
+    if (light->variance > 0)
+        choice.drift =
+            fmax(drift_of(&all, &table->ladder, dead, slack.above, DRIFT_DEAD_TIMES),
+                 lacks_grossly(&all) ? 0 : drift_of(&all, &table->ladder, dead, slack.above, 0));
+    slack.below += SLACK_PER_DRIFT * choice.drift;
+    slack.above += SLACK_PER_DRIFT * choice.drift;
+    slack.any_shape = light->variance > 0;
     struct departure departures[AGE_CLASSES] = {0};
-    size_t joint_end = jointly_departing(&all, slack);
-    bool expected = false;
+    size_t joint_end = jointly_departing(&all, slack.above);
+    /* A sample whose lifetime varies mimics any fault but an edge's. In a dim scan, which nearly
+     * always has such a sample, no other fault could do harm. */
+    bool edge_only =
+        choice.drift > DRIFT_LARGE || (light->variance > 0 && light->brightness < DIM_MU);
+    bool expected = false, at_edge = true;
     for (size_t age = 0; age + 1 < AGE_CLASSES; age = next_age(&all, age)) {
         departures[age] = find_departure(&all, age, expected || age < joint_end, slack);
-        bool faulty = departures[age].faulty;
+        bool faulty = departures[age].faulty,
+             lacking = total(all.of[age].excess) < -SHARP_DEFICIT * total(all.of[age].variance);
+        at_edge = age == 0 || (at_edge && lacking);
+        if (edge_only && !at_edge) {
+            departures[age] = (struct departure){0};
+            faulty = false;
+        }
         if (faulty || total(all.of[age].variance) >= TELLING_PHOTONS)
             expected = faulty;
         if (faulty && total(all.of[age].excess) < -GROSS_SHARE * total(all.of[age].variance))
             choice.recovered = next_age(&all, age);
     }
     sum_harm(&choice, &all, departures);
+    choice.edge_flawed = departures[0].faulty;
     choice.harm_borne = light->brightness < DIM_MU ? HARM_IN_DIM_LIGHT : HARM_IGNORED;
     choice.age = cheapest(&choice, &all, fmin(1, choice.of[0].photons / (double)snapshot->photons));
-    choice.crowding = crowding_of(&all, departures, slack);
+    choice.hidden = hidden_behind(&choice, all.first);
+    choice.crowding = crowding_of(&all, departures, slack.above);
     choice.paralysis = test_paralysis(&all, snapshot, blindness, light->variance == 0);
     /* Two dead times in series look much the same, but end by twice the longer. */
     double reach = choice.recovered == 0 ? 0
                                          : (double)ladder_rung(&table->ladder, choice.recovered) /
                                                dead_cells(&table->ladder, blindness);
     bool sharp = total(all.of[0].excess) > -SHARP_DEFICIT * total(all.of[0].variance);
-    if (choice.paralysis == PARALYSIS_LIKELY && reach < SERIES_REACH)
-        choice.paralysis = PARALYSIS_NONE;
+    if (choice.paralysis == PARALYSIS_LIKELY && reach < SERIES_REACH && choice.drift == 0)
+        choice.paralysis = PARALYSIS_POSSIBLE;
     else if (choice.paralysis == PARALYSIS_NONE && sharp && reach > PARALYSIS_REACH)
         choice.paralysis = PARALYSIS_LIKELY;
     return choice;

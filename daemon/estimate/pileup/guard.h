@@ -6,7 +6,7 @@
 
 enum paralysis {
     PARALYSIS_NONE,
-    PARALYSIS_POSSIBLE, /* the intervals fit it as well as a fixed dead time */
+    PARALYSIS_POSSIBLE, /* the intervals do not rule it out */
     PARALYSIS_LIKELY,   /* it explains much of what the young intervals show, but not all */
     PARALYSIS_SHOWN,
 };
@@ -14,7 +14,10 @@ enum paralysis {
 struct guard_choice {
     size_t age;       /* the least class to use; 0: no guard */
     size_t recovered; /* the least class from which none lacks photons */
+    bool edge_flawed; /* the youngest class departs, so the edge is the detector's own */
     enum paralysis paralysis;
+    double hidden;     /* what may be left behind that guard, unseen */
+    double drift;      /* of the lifetime's logarithm, with that of the brightness */
     double crowding;   /* the relative variance of flicker that the classes show */
     double harm_borne; /* without any guard, at this light */
     /* For each class as the least. `harm` also counts distortions that leave the lifetime alone. */

@@ -106,8 +106,12 @@ void pileup_check_settings(const struct pileup *pileup, const struct snapshot *s
     bool agrees = pileup->model != PILEUP_FIRST_PHOTON &&
                   pileup->dead_bins >= measured->at_least_bins - slack &&
                   pileup->dead_bins <= pileup->recovery.middle_bins + slack;
-    bool harmless = pileup->correction.guard > 0 || pileup->mu < HARMLESS_MU;
-    if (measured->finding == DEAD_TIME_MEASURED && !agrees)
+    double live = pileup->model == PILEUP_NONE
+                      ? 1 - pileup->mu * measured->bins * snapshot->bin_ns / snapshot->period_ns
+                      : 1;
+    bool harmless = pileup->correction.guard > 0 || pileup->mu < HARMLESS_MU * live;
+    if (measured->finding == DEAD_TIME_MEASURED &&
+        (pileup->model == PILEUP_NONE ? !harmless : !agrees))
         notices_raise(warnings, harmless ? SEVERITY_NOTE : SEVERITY_DOUBT, "pileup-mismatch",
                       "The gaps between photons show a dead time of %.4g ns, which is not what the "
                       "settings say. Set pileup.model and pileup.dead_time_ns to auto, unless you "
@@ -171,6 +175,10 @@ void pileup_choose_model(struct pileup *pileup, const struct pileup_config *conf
                          ? 0
                          : (double)snapshot->pulses;
     bool has_pulses = pileup->pulses > 0;
+    bool has_gaps = pileup->has_gaps =
+        has_pulses && !snapshot->stated_pulses && snapshot->period_ns > 0;
+    if (has_gaps)
+        measure_dead_time(pileup, snapshot, remeasure);
     if (config->model == PILEUP_NONE) {
         choose(pileup, result, PILEUP_NONE, "Set by pileup.model.");
         return;
@@ -179,10 +187,6 @@ void pileup_choose_model(struct pileup *pileup, const struct pileup_config *conf
         choose_without_pulses(pileup, snapshot, result);
         return;
     }
-    bool has_gaps = pileup->has_gaps =
-        has_pulses && !snapshot->stated_pulses && snapshot->period_ns > 0;
-    if (has_gaps)
-        measure_dead_time(pileup, snapshot, remeasure);
     bool dead_time_given = !isnan(config->dead_time_ns);
     if (config->model == PILEUP_FIRST_PHOTON) {
         choose(pileup, result, PILEUP_FIRST_PHOTON, "Set by pileup.model.");

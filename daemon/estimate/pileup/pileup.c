@@ -188,7 +188,8 @@ void pileup_update(struct pileup *pileup, const struct pileup_config *config,
         expose_at_given_mu(pileup, (double)snapshot->photons, config->mu);
     if (pileup->has_gaps && pileup->remeasured)
         measure_recovery(pileup, snapshot);
-    if (pileup->has_gaps && (config->model == PILEUP_FIRST_PHOTON || !isnan(config->dead_time_ns)))
+    if (pileup->has_gaps && (config->model == PILEUP_FIRST_PHOTON || config->model == PILEUP_NONE ||
+                             !isnan(config->dead_time_ns)))
         pileup_check_settings(pileup, snapshot, &result->warnings);
     else if (pileup->has_gaps && pileup->measured.finding == DEAD_TIME_MEASURED &&
              pileup->measured.gradual) {

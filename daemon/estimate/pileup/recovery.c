@@ -18,6 +18,8 @@ static const double AFTERPULSE_NS = 1000, AFTERPULSE_DEAD_TIMES = 8, PLATEAU_REA
 static const double LEAST_AFTERPULSE_NS = 150;
 /* In bright light no gap is that long, and the plateau is that of so many of the longest. */
 static const double PLATEAU_GAPS = 400;
+/* Unless it has so many gaps, it is heeded only if it departs by so many standard deviations. */
+static const double PLATEAU_KNOWN_GAPS = 2500, PLATEAU_DEVIATIONS = 3;
 /* A point expects so many gaps, for an error of a fifth. */
 static const double POINT_GAPS = 25;
 /* With a larger error, absolute and relative, the afterpulses are not told. */
@@ -235,6 +237,13 @@ struct recovery recovery_measure(const struct short_gaps *gaps, const struct dea
         plateau = plateau_of(&steps, fmin(age, fmax(median_of(&steps, open), least_age)));
         if (!(plateau.seen > 0 && plateau.expected > 0))
             return recovery;
+        /* The counts know the light better than the plateau does, if they agree with it. */
+        if (round == 0 &&
+            fabs(plateau.seen - plateau.expected) < PLATEAU_DEVIATIONS * sqrt(plateau.expected) &&
+            plateau.seen < PLATEAU_KNOWN_GAPS) {
+            plateau.expected = plateau.seen;
+            break;
+        }
         gain *= plateau.seen / plateau.expected;
     }
     for (size_t i = 0; i < steps.count; i++)

@@ -19,7 +19,7 @@ struct recovery_curve {
 /* Multiply the light by the first, to reach the same error in that multiple of the time. */
 struct advice {
     double light_factor, time_factor;
-    char text[160];
+    char text[176];
 };
 
 struct pileup_report {

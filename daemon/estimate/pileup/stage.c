@@ -10,8 +10,17 @@ static const int ROUNDS_MAX = 3;
 /* Groups that resolve the image of a rise, and the least that one of them expects. */
 static const size_t MISFIT_GROUPS = 128;
 static const double LEAST_EXPECTED = 0.01;
-/* A deviance of five standard deviations decides between the two sides of a fold. */
-static const double DECISIVE_MISFIT = 25;
+/* A deviance this much lower, odds of 150 to 1, decides between the two sides of a fold. */
+static const double DECISIVE_MISFIT = 10;
+/* The wrong side can be fitted too, by components that the right one does without. */
+static const double MISFIT_PER_COMPONENT = 30;
+/* Bright moments that exceed the mean by less than this are within the doses' own error. */
+static const double PEAKS_IGNORED = 1.15;
+/* Photons in a dead time up to which a second one costs little; a step that is always safe; and the
+ * deficit, in standard deviations, of a paralysable detector whose quarter would still show. */
+static const double UNTESTED_LOAD_MAX = 0.4, UNTESTED_FACTOR_MIN = 2, TELLING_DEFICIT = 30;
+/* The class that a fault at the very edge gets in bright light, margin included. */
+static const size_t TWILIGHT_GUARD = 2;
 /* With less load than this on the near side, the far one has over five photons in a dead time. */
 static const double FOLD_LOAD_MIN = 0.03;
 
@@ -19,7 +28,7 @@ static const double FOLD_LOAD_MIN = 0.03;
 static double misfit_of(const struct pileup *pileup, const struct fitted_decay *decay)
 {
     size_t width = 1 + (decay->range.end - decay->range.first) / MISFIT_GROUPS;
-    double misfit = 0, counts = 0, expected = 0;
+    double misfit = MISFIT_PER_COMPONENT * (double)decay->components, counts = 0, expected = 0;
     for (size_t k = decay->range.first; k < decay->range.end; k++) {
         counts += pileup->counts[k];
         expected += pileup->exposure[k] * decay->light[k];
@@ -72,19 +81,39 @@ static double guard_bins_of(const struct snapshot *snapshot, size_t age)
                    : 0;
 }
 
+/* A plain edge may be that of the electronics, with a detector behind it that dim light does not
+ * show. Its deficit grows with the load, and so do the gaps in which to see it. */
+static double factor_max(const struct pileup *pileup, const struct snapshot *snapshot)
+{
+    double load = pileup->mu * pileup->dead_bins / pileup->blinding.period;
+    bool plain = pileup->model == PILEUP_DEAD_TIME && !pileup->measured.gradual &&
+                 !pileup->correction.choice.edge_flawed;
+    bool telling = load * sqrt(load * (double)snapshot->run_intervals) > TELLING_DEFICIT;
+    return plain && !telling ? fmax(UNTESTED_LOAD_MAX / load, UNTESTED_FACTOR_MIN) : INFINITY;
+}
+
 static struct advice advice_for(const struct pileup *pileup, const struct snapshot *snapshot,
-                                const struct lifetime *lifetime)
+                                const struct lifetime *lifetime, double widening)
 {
     const struct correction *correction = &pileup->correction;
-    size_t bright_guard = correction->choice.recovered > 0 ? correction->choice.recovered + 1 : 0;
+    size_t bright_guard = correction->choice.recovered > 0 ? correction->choice.recovered + 1
+                          : correction->choice.edge_flawed ? TWILIGHT_GUARD
+                                                           : 0;
     bright_guard = bright_guard > correction->guard ? bright_guard : correction->guard;
+    double peaks = correction->light.brightness / pileup->mu;
     double afterpulses = fmax(pileup->recovery.afterpulse_probability, 0);
     return advise(&(struct advice_case){
         .light = &pileup->light,
+        .counts = pileup->counts,
+        .pulses = pileup->pulses * (correction->followed_only ? correction->choice.of[0].photons /
+                                                                    (double)snapshot->photons
+                                                              : 1),
         .background_share = fmax(lifetime->background_fraction - afterpulses, 0),
-        .crowding =
-            (1 + correction->light.variance) * pileup->blinding.total / (double)snapshot->photons,
+        .crowding = (peaks > PEAKS_IGNORED ? peaks : 1) * pileup->blinding.total /
+                    (double)snapshot->photons,
         .model = pileup->model,
+        .widening = correction->light.variance > 0 ? 1 : widening,
+        .factor_max = factor_max(pileup, snapshot),
         .dead_bins = pileup->measured.gradual ? pileup->recovery.middle_bins : pileup->dead_bins,
         .guard_bins = guard_bins_of(snapshot, correction->guard),
         .bright_guard_bins =
@@ -117,6 +146,7 @@ void pileup_finish(struct pileup *pileup, const struct snapshot *snapshot,
         report->afterpulse_probability = pileup->recovery.afterpulse_probability;
         report->recovery = pileup->recovery.curve;
     }
+    double fitted_error_ns = result->lifetime.mean_err_ns;
     pileup_doubt(pileup, snapshot, result);
     if (!pileup->has_gaps || pileup->model == PILEUP_NONE ||
         result->lifetime.component_count == 0) {
@@ -124,7 +154,8 @@ void pileup_finish(struct pileup *pileup, const struct snapshot *snapshot,
         return;
     }
     if (pileup->remeasured || !(pileup->advice.light_factor > 0))
-        pileup->advice = advice_for(pileup, snapshot, &result->lifetime);
+        pileup->advice = advice_for(pileup, snapshot, &result->lifetime,
+                                    fmax(result->lifetime.mean_err_ns / fitted_error_ns, 1));
     report->advice = pileup->advice;
 }
 
