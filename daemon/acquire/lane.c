@@ -160,7 +160,7 @@ INLINED void measure(const struct lane *restrict lane, struct batch *restrict ba
         batch->cell[i] =
             at_most((int32_t)(lane->places[i] % (1 << LANE_BIN_BITS)) >> cell_shift, cells - 1);
 #pragma GCC unroll 8
-    for (size_t i = 0; i <= count; i++)
+    for (size_t i = 0; i < count + LANE_VECTOR; i++)
         light[i] = plan->light[batch->cell[i]];
 #pragma omp simd reduction(+ : lowest)
     for (size_t i = 0; i < count; i++) {

@@ -95,17 +95,28 @@ static uint64_t run_obvious_loop(const uint32_t *words)
     return photons;
 }
 
-static uint64_t run_ingest(const struct stream_info *info, uint32_t *words)
+static double feed_s(struct ingest *ingest, uint32_t *words)
 {
-    struct ingest *ingest = ingest_create();
-    ingest_set_planner(ingest, plan_intervals, NAN);
-    ingest_begin_stream(ingest, info);
+    double start_s = clock_s(CLOCK_THREAD_CPUTIME_ID);
     for (size_t done = 0; done < RECORDS; done += BLOCK_WORDS) {
         size_t count = RECORDS - done < BLOCK_WORDS ? RECORDS - done : BLOCK_WORDS;
         ingest_block(ingest, &(struct block){.words = words + done, .count = count});
     }
     ingest_finish(ingest);
+    return clock_s(CLOCK_THREAD_CPUTIME_ID) - start_s;
+}
+
+/* Twice in one run, as only its start bears the trial of the detector. Returns the photons of one
+ * pass. */
+static uint64_t run_ingest(const struct stream_info *info, uint32_t *words, double *first_s,
+                           double *later_s)
+{
+    struct ingest *ingest = ingest_create();
+    ingest_set_planner(ingest, plan_intervals, NAN);
+    ingest_begin_stream(ingest, info);
+    *first_s = feed_s(ingest, words);
     uint64_t photons = tally_photons(&ingest_ledger(ingest)->tally, whole_decay(0));
+    *later_s = feed_s(ingest, words);
     ingest_destroy(ingest);
     return photons;
 }
@@ -121,18 +132,17 @@ static bool measure(const struct workload *workload, uint32_t *words)
 {
     struct stream_info info = simulate(workload, words);
     bool t3 = !record_is_t2(info.records);
-    double ingest_s[REPEATS], obvious_s[REPEATS];
+    double first_s[REPEATS], ingest_s[REPEATS], obvious_s[REPEATS];
     for (size_t i = 0; i < REPEATS; i++) {
-        double start_s = clock_s(CLOCK_THREAD_CPUTIME_ID);
-        uint64_t photons = run_ingest(&info, words);
+        uint64_t photons = run_ingest(&info, words, &first_s[i], &ingest_s[i]);
         double middle_s = clock_s(CLOCK_THREAD_CPUTIME_ID);
         if (t3 && run_obvious_loop(words) != photons) {
             fprintf(stderr, "%s: ingest and the baseline disagree\n", workload->name);
             return false;
         }
-        ingest_s[i] = middle_s - start_s;
         obvious_s[i] = clock_s(CLOCK_THREAD_CPUTIME_ID) - middle_s;
     }
+    print_rate("first", workload, first_s);
     print_rate("ingest", workload, ingest_s);
     if (t3)
         print_rate("obvious", workload, obvious_s);

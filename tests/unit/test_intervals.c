@@ -200,7 +200,11 @@ static double assert_lifetime(const struct stream *stream, struct snapshot snaps
     struct result *result = allocate(1, sizeof *result);
     estimator_update(estimator, &stream->settings.estimate, &snapshot, NULL, true, result);
     assert_near(result->lifetime.mean_ns, 2.54, 0.02);
-    assert_int_equal(result_quality(result), QUALITY_GOOD);
+    for (size_t i = 0; i < result->warnings.count; i++)
+        assert_string_equal(result->warnings.items[i].severity == SEVERITY_NOTE
+                                ? ""
+                                : result->warnings.items[i].text,
+                            "");
     double used = result->pileup.used_fraction;
     estimator_destroy(estimator);
     snapshot_free(&snapshot);

@@ -1,5 +1,6 @@
 #include "daemon/estimate/pileup/advice.h"
 
+#include <assert.h>
 #include <stdio.h>
 
 #include "daemon/estimate/pileup/zones.h"
@@ -35,6 +36,7 @@ struct grid {
  * counted comes back that much later, so sweeps over the period close in on it. */
 static void settle_live(const double *light, size_t cells, double dead, double *live)
 {
+    assert(cells > 0);
     double counts[GRID_MAX], passing[GRID_MAX], before[GRID_MAX + 1];
     for (size_t k = 0; k < cells; k++) {
         live[k] = 1 / (1 + light[k] * dead);

@@ -6,6 +6,9 @@
 static const uint64_t INTERVALS_MIN = 200;
 /* Records with so many photons beyond their period have another period than they say. */
 static const double BEYOND_PERIOD_MAX = 0.02;
+/* The first photon after each gap in the stream is not followed, and has no exposure to its name.
+ * This share of the photons draws such a rest's brightness towards that of the others. */
+static const double REST_PRIOR_SHARE = 0.001;
 /* A window takes the run's guard unless its own light leaves less than this to correct. */
 static const double SENSITIVITY_IGNORED = 0.01;
 
@@ -136,7 +139,8 @@ static void join_rest(struct whole_run *run, const struct snapshot *snapshot,
                              ? rest[k] * sums.counts[k] / fmax(run->weighted[k], sums.counts[k])
                              : 0;
     }
-    double gain = rest_expected > 0 ? fmax(rest_photons, 0) / rest_expected : 0;
+    double prior = REST_PRIOR_SHARE * (double)snapshot->photons;
+    double gain = (fmax(rest_photons, 0) + prior) / (rest_expected + prior);
     double pulses = sums.plain.pulses, rest_pulses = fmax((double)snapshot->pulses - pulses, 0);
     run->brightness = (pulses + gain * rest_pulses + 1) / (pulses + rest_pulses + 1);
     for (size_t k = 0; k < cells; k++)

@@ -1,5 +1,7 @@
 #include "daemon/estimate/pileup/plan.h"
 
+#include <assert.h>
+
 #include "daemon/estimate/pileup/dead_time.h"
 #include "daemon/estimate/pileup/guard.h"
 
@@ -112,6 +114,7 @@ static size_t least_dosed(const struct guard_choice *choice, size_t first)
 static void tabulate_doses(struct interval_plan *plan, double *light)
 {
     size_t cells = plan->ladder.cells;
+    assert(cells > 0);
     double total = 0, before[CELLS_MAX + 1];
     for (size_t k = 0; k < cells; k++)
         total += light[k];
