@@ -17,13 +17,18 @@ def figures(program: Path) -> dict[str, float]:
 
 
 def ingest(build: Path, _: Path, verdict: Verdict) -> None:
-    print("Ingest of 50 million records in memory, in million records a second")
+    print("Ingest of a run's second 50 million records in memory, in million records a second")
     rate = figures(build / "bench/bench_ingest")
     for name, words in {"two_channels": "two channels, 5 % overflows", **HARD_CASES}.items():
         verdict.note(f"{words}: ingest / obvious loop",
                      f"{rate['ingest_' + name]:.0f} / {rate['obvious_' + name]:.0f}")
     verdict.check("two channels: times the obvious loop",
                   rate["ingest_two_channels"] / rate["obvious_two_channels"], 1.7, math.inf)
+    verdict.note("two channels: a run's first 50 million", f"{rate['first_two_channels']:.0f}")
+    verdict.note("two bright channels, ideal detector: ingest / obvious loop",
+                 f"{rate['ingest_bright']:.0f} / {rate['obvious_bright']:.0f}")
+    verdict.check("two bright channels with guard and weights", rate["ingest_guarded"],
+                  min(300, rate["obvious_guarded"] / 3), math.inf)
     verdict.check("T2 with a divided sync", rate["ingest_t2"], 200, math.inf)
 
 
