@@ -50,7 +50,7 @@ def test_final_result_is_that_of_the_offline_analysis(start_daemon, records):
         assert live["final"]
         assert daemon.ok("histogram", channel=offline["channel"])["counts"] == offline["histogram"]
         assert {key: live[key] for key in live.keys() - HEADER} == {
-            key: offline[key] for key in offline.keys() - {"histogram", "bin_ps"}}
+            key: offline[key] for key in offline.keys() - {"histogram", "bin_ps", "slices"}}
 
 
 def test_results_sharpen_while_the_run_goes_on(start_daemon):

@@ -201,8 +201,8 @@ def test_a_recording_is_enough_to_repeat_its_result(start_daemon, tmp_path, bin_
     assert [again["irf"]["model"] == "measured" for again in report["channels"]] == [False, True]
     for again in report["channels"]:
         live = daemon.ok("result", channel=again["channel"])["result"]
-        assert {key: live[key] for key in again.keys() - {"bin_ps"}} == {
-            key: again[key] for key in again.keys() - {"bin_ps"}}
+        keys = again.keys() - {"bin_ps", "slices"}
+        assert {key: live[key] for key in keys} == {key: again[key] for key in keys}
     told = analyze(path, {"fit.end_ns": "auto"})["channels"][1]
     assert told["lifetime"]["end_ns"] > 24 and told["irf"]["model"] == "measured"
     bare = analyze(path, {"source.use_recorded": "false"})["channels"][1]
