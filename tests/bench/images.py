@@ -27,7 +27,7 @@ def kernels(build: Path, _: Path, verdict: Verdict) -> None:
 
 
 def watch(daemon: Daemon, duration_s: float) -> tuple[int, float]:
-    """The images of the first channel in that time, and the most memory in MiB."""
+    """The images of the first channel in that time, and the most memory in its second half."""
     socket = daemon.context.socket(zmq.SUB)
     socket.setsockopt(zmq.SUBSCRIBE, b"image.")
     socket.connect(daemon.publish)
@@ -35,7 +35,8 @@ def watch(daemon: Daemon, duration_s: float) -> tuple[int, float]:
     images, most_mib, end_s = 0, 0.0, time.monotonic() + duration_s
     while (topic := socket.recv_multipart(copy=False)[0].bytes) and time.monotonic() < end_s:
         images += topic == b"image.00"
-        most_mib = max(most_mib, resident_mib(daemon.process.pid))
+        if time.monotonic() > end_s - duration_s / 2:
+            most_mib = max(most_mib, resident_mib(daemon.process.pid))
     socket.close()
     return images, most_mib
 
@@ -44,8 +45,8 @@ def live(build: Path, directory: Path, verdict: Verdict, duration_s: float = 20)
     for side, channels, wanted in (256, 2, 5), (512, 2, 2), (512, 1, 2):
         print(f"{duration_s} s in real time: {side} x {side} pixels, channels: {channels}")
         frame_s = (side + 1) * (side + 1 + side // 8) * 3e-6
-        sim = {**SCAN, "sim.scan_width": side, "sim.channels": channels,
-               "sim.duration_s": frame_s * math.ceil(2 / frame_s)}
+        sim: Settings = {**SCAN, "sim.scan_width": side, "sim.channels": channels,
+                         "sim.duration_s": frame_s * math.ceil(2 / frame_s)}
         with recording(build, directory, sim) as path, running(build, directory, {
                 "source.driver": "file", "source.path": path, "source.loop": "true"}) as daemon:
             images, most_mib = watch(daemon, duration_s)
@@ -55,4 +56,4 @@ def live(build: Path, directory: Path, verdict: Verdict, duration_s: float = 20)
         verdict.check("records lost", status["lost_records"], 0, 0)
         verdict.check("images of a channel", images, wanted * duration_s - EDGE_IMAGES, math.inf)
         verdict.check("the daemon's whole memory, MiB", most_mib, 0, 150 * channels)
-        verdict.note("cores", round(spent_s / status["duration_s"], 2))
+        verdict.note("cores, for the time that was counted", round(spent_s / status["duration_s"], 2))

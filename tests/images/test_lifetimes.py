@@ -105,3 +105,17 @@ def test_a_region_gets_the_full_analysis(tmp_path, detector, outline, tau_ns, pi
     assert result["mu"] == pytest.approx(2, rel=0.05)
     each = images[0][0][(MU == 2) & (TAU_NS == tau_ns)].mean()
     assert result["photons"] == pytest.approx(pixels * each, rel=0.02)
+
+
+@pytest.mark.unsanitized
+@pytest.mark.parametrize("last, frames", [(0, {4}), (1, {1}), (4, {2, 3})])
+def test_frames_of_more_records_than_are_kept(tmp_path, last, frames):
+    """Each of the simulator's frames has 3.4 million records, and 8 million are kept."""
+    sim = {"sim.scan_width": 96, "sim.scan_height": 96, "sim.pixel_s": 1.5e-5, "sim.mu": 2,
+           "sim.tau_ns": 3, "sim.period_ns": 25, "sim.dead_time_ns": 0.65,
+           "sim.pulses": 4 * 97 * 109 * 600, "image.frames": last, **UNBINNED}
+    photons, mean = images_of(tmp_path, None, sim)[1][0][:2]
+    each = np.round(photons[:, :32].mean(axis=1) / (0.05 * 600))
+    assert set(each) == frames
+    assert mean[60:84, 64:].mean() == pytest.approx(1, rel=0.01)
+    assert mean[84:, 64:].mean() == pytest.approx(3, rel=0.01)
