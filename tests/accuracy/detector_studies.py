@@ -129,15 +129,16 @@ def advice() -> Iterator[Line]:
 
 def headline() -> Iterator[Line]:
     """The time to a 1 % lifetime at the best light, and with counts at 2 % of the laser rate."""
-    def time_ms(detector: str, mu: float) -> float:
+    def time_ms(detector: str, mu: float, photons: int = 2 * 10**5) -> float:
         """The dark counts stay as the light rises."""
-        scene = scene_of(detector, mu, 2 * 10**5).with_settings({"sim.dark_hz": 2000})
+        scene = scene_of(detector, mu, photons).with_settings({"sim.dark_hz": 2000})
         outcome = measure(scene, 1)
         right = outcome.good and not outcome.broken
         return 1e3 * time_to_one_percent_s(outcome.result) if right else np.inf
 
     for detector in DETECTORS:
-        dim_ms = time_ms(detector, 0.021)
+        # So few photons that the small bias which dim light is allowed does not widen the error.
+        dim_ms = time_ms(detector, 0.021, 2 * 10**4)
         best_ms, mu = min((time_ms(detector, mu), mu) for mu in (0.2, 0.35, 0.6, 1, 1.5, 2))
         yield Line(f"{name_of(detector)}: {dim_ms:.1f} ms, and {best_ms:.2f} ms at mu {mu:g}: "
                    f"{dim_ms / best_ms:.0f} times sooner")

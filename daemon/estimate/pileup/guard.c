@@ -162,7 +162,9 @@ static size_t jointly_departing(const struct comparisons *all, double slack)
 /* By how much unsteady light alone may lower and raise a class's efficiency. */
 struct slack {
     double below, above;
-    bool any_shape; /* within that, a departure is the sample's whatever its shape */
+    bool only_afterpulses; /* any other departure is the sample's, however large */
+    bool drifting;         /* which mimics afterpulses too */
+    bool any_shape;        /* within that, a departure is the sample's whatever its shape */
 };
 
 /* What is significant of a class's departure. */
@@ -209,14 +211,21 @@ static struct departure find_departure(const struct comparisons *all, size_t age
     double beyond_efficiency[ZONES];
     memcpy(beyond_efficiency, class->flat, sizeof beyond_efficiency);
     project_out(beyond_efficiency, class->variance, weights);
-    bool afterpulses = project_out(rest, beyond_efficiency, weights) > EXPECTED_SHAPE;
+    double flat_deviations = project_out(rest, beyond_efficiency, weights);
+    bool afterpulses = flat_deviations > EXPECTED_SHAPE;
     memcpy(rest, whole, sizeof rest);
     if (afterpulses)
         explain(rest, patterns, 2, weights, 0);
 
     struct departure found = {0};
-    if (slack.any_shape && excused == share)
+    if (slack.only_afterpulses || (slack.any_shape && excused == share)) {
+        double rate = afterpulses && !slack.drifting
+                          ? flat_deviations / sqrt(weighted_square(beyond_efficiency, weights))
+                          : 0;
+        for (size_t z = 0; z < ZONES; z++)
+            found.step[z] = rate * class->flat[z] / (class->older[z] + 1);
         return found;
+    }
     double unexplained = total(rest);
     bool inefficient =
         explain(rest, patterns + 1, 1, weights, expected ? EXPECTED : SIGNIFICANT) != 0;
@@ -452,22 +461,20 @@ struct guard_choice guard_choose(const struct snapshot *snapshot, const struct b
     slack.below += SLACK_PER_DRIFT * choice.drift;
     slack.above += SLACK_PER_DRIFT * choice.drift;
     slack.any_shape = light->variance > 0;
+    slack.drifting = choice.drift > 0;
     struct departure departures[AGE_CLASSES] = {0};
     size_t joint_end = jointly_departing(&all, slack.above);
-    /* A sample whose lifetime varies mimics any fault but an edge's. In a dim scan, which nearly
-     * always has such a sample, no other fault could do harm. */
+    /* A sample whose lifetime varies mimics any fault but an edge's and afterpulses. In a dim scan,
+     * which nearly always has such a sample, no other fault could do harm. */
     bool edge_only =
         choice.drift > DRIFT_LARGE || (light->variance > 0 && light->brightness < DIM_MU);
     bool expected = false, at_edge = true;
     for (size_t age = 0; age + 1 < AGE_CLASSES; age = next_age(&all, age)) {
-        departures[age] = find_departure(&all, age, expected || age < joint_end, slack);
-        bool faulty = departures[age].faulty,
-             lacking = total(all.of[age].excess) < -SHARP_DEFICIT * total(all.of[age].variance);
+        bool lacking = total(all.of[age].excess) < -SHARP_DEFICIT * total(all.of[age].variance);
         at_edge = age == 0 || (at_edge && lacking);
-        if (edge_only && !at_edge) {
-            departures[age] = (struct departure){0};
-            faulty = false;
-        }
+        slack.only_afterpulses = edge_only && !at_edge;
+        departures[age] = find_departure(&all, age, expected || age < joint_end, slack);
+        bool faulty = departures[age].faulty;
         if (faulty || total(all.of[age].variance) >= TELLING_PHOTONS)
             expected = faulty;
         if (faulty && total(all.of[age].excess) < -GROSS_SHARE * total(all.of[age].variance))
