@@ -155,6 +155,7 @@ INLINED void measure(const struct lane *restrict lane, struct batch *restrict ba
     int32_t most_pulses = CLASSED_CELLS_MAX / cells, turns = plan->turns,
             intervals = (int32_t)batch->intervals;
     size_t count = whole_vectors(batch->intervals);
+    assert(count <= LANE_PHOTONS);
     uint32_t light[ROOM], lowest = 0;
     for (size_t i = 0; i < count + LANE_VECTOR; i++)
         batch->cell[i] =
