@@ -142,6 +142,10 @@ def test_a_dim_scan_of_several_lifetimes_loses_no_photons():
     assert result["pileup"]["used_fraction"] > 0.99
 
 
+def test_a_short_decay_in_a_long_period_is_no_image_of_itself():
+    assert analyze(Scene(5, 22, 200, 0.3, 0.001), 823)["pileup"]["model"] == "dead-time"
+
+
 @pytest.mark.parametrize("mu", [30, 100])
 def test_phosphorescence_does_not_saturate(mu):
     result = analyze(Scene(mu, 25, 1e5, 1e4, photons=10**5, bin_ps=4000, fwhm_ns=100), 1)

@@ -3,7 +3,8 @@
 enum {
     SWEEPS_MAX = 60,
     STEPS_MAX = 24,
-    RISE_PLACES = 256, /* in a period: finer than an image is wide */
+    IMAGE_PLACES_MIN = 4, /* a nearer image cannot be told from the rise itself */
+    RISE_PLACES = 256,    /* in a period: finer than an image is wide */
 };
 
 /* In the logarithm of the light: far below the noise of 10^10 photons. */
@@ -135,18 +136,25 @@ static double counts_between(const struct blinding *counts, double from, double 
     return blinding_until(counts, to) - blinding_until(counts, from);
 }
 
+static double climb_at(const struct blinding *counts, double time, double width)
+{
+    return counts_between(counts, time, time + width) - counts_between(counts, time - width, time);
+}
+
 bool paralysis_shows_image(const struct blinding *counts, double pulses, double dead_bins)
 {
     double period = counts->period, width = period / IMAGE_WIDTHS, rise = 0, steepest = 0;
     for (int place = 0; place < RISE_PLACES; place++) {
         double time = period * place / RISE_PLACES;
-        double climb =
-            counts_between(counts, time, time + width) - counts_between(counts, time - width, time);
+        /* The narrow look places a decay that is over well within the wide one. */
+        double climb = climb_at(counts, time, width) + climb_at(counts, time, period / RISE_PLACES);
         rise = climb > steepest ? time : rise;
         steepest = fmax(climb, steepest);
     }
     /* Clear of the next rise, whose foot is as wide as the IRF. */
     double delay = fmod(dead_bins, period), image = rise + delay;
+    if (delay < IMAGE_PLACES_MIN * period / RISE_PLACES)
+        return false;
     width = fmin(width, fmin(delay, FOOT_CLEARANCE * (period - delay)));
     double before = counts_between(counts, image - width, image),
            after = counts_between(counts, image, image + width);
