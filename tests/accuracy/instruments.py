@@ -108,7 +108,8 @@ def odd_instrument(seed: int, photons: int) -> Scene:
         {"sim.record_format": "generic-t2", "sim.tick_ps": 1},
         {"sim.channels": 2, "sim.shared_dead_time": "true", "sim.channel_tau_scales": "1, 0.5"}]
     if draw.chance(0.1):
-        faults = [{"sim.loss": "paralysable"}] * 4 + faults[4:5]
+        paralysable: dict[str, object] = {"sim.loss": "paralysable"}
+        faults = [paralysable] * 4 + faults[4:5]
     for fault in faults:
         settings |= fault if draw.chance(0.3) else {}
     lights: list[Settings] = [

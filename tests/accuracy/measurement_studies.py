@@ -4,7 +4,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from measurements import KINDS, gains_a_term, outcomes, weak_irf
-from studies import Line
+from simulate import Line
 
 RUNS = 300
 BROKEN_SHARE_MAX, WEAK_IRF_PULL_MAX, FALSE_TERM_SHARE_MAX = 0.01, 1.2, 0.01

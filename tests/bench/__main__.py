@@ -3,14 +3,16 @@ import argparse
 import sys
 import tempfile
 from pathlib import Path
+from typing import Callable
 
 from soak.verdict import Verdict
 from . import archive, images, kernels, slices, whole
 
-PARTS = {"ingest": kernels.ingest, "estimator": kernels.estimator, "file": whole.file,
-         "full-rate": whole.full_rate, "wide": whole.wide, "dim": whole.dim,
-         "archive": archive.listing, "slices": slices.live,
-         "pixels": images.kernels, "images": images.live}
+PARTS: dict[str, Callable[[Path, Path, Verdict], None]] = {
+    "ingest": kernels.ingest, "estimator": kernels.estimator, "file": whole.file,
+    "full-rate": whole.full_rate, "wide": whole.wide, "dim": whole.dim,
+    "archive": archive.listing, "slices": slices.live, "pixels": images.kernels,
+    "images": images.live}
 
 
 def main() -> int:

@@ -17,10 +17,10 @@ SETTINGS: Settings = {"archive.path": "bench.sqlite", "source.speed": "max", "si
 def multiply(path: Path) -> None:
     """Copies the first run, under a thousand names and a second apart."""
     with contextlib.closing(sqlite3.connect(path)) as database, database:
-        for table, changed in (("runs", {"name": "'sample ' || (n % 1000)", "started": "n"}),
-                               ("results", {})):
+        changed = {"run": "n", "name": "'sample ' || (n % 1000)", "started": "n"}
+        for table in "runs", "results":
             columns = [row[1] for row in database.execute(f"PRAGMA table_info({table})")]
-            values = ", ".join({"run": "n", **changed}.get(name, name) for name in columns)
+            values = ", ".join(changed.get(name, name) for name in columns)
             database.execute(
                 "WITH RECURSIVE numbers(n) AS (SELECT 2 UNION ALL SELECT n + 1 FROM numbers "
                 f"WHERE n < {RUNS}) INSERT INTO {table} SELECT {values} FROM numbers, "
