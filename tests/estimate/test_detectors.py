@@ -142,6 +142,12 @@ def test_a_dim_scan_of_several_lifetimes_loses_no_photons():
     assert result["pileup"]["used_fraction"] > 0.99
 
 
+@pytest.mark.parametrize("seed", range(1, 5))
+def test_far_beyond_the_fold_few_photons_are_right_or_doubted(seed):
+    scene = Scene(5, photons=10**5, dark=0.0099).with_settings({"sim.detector": "paralysable"})
+    assert not measure(scene, seed).broken
+
+
 def test_a_short_decay_in_a_long_period_is_no_image_of_itself():
     assert analyze(Scene(5, 22, 200, 0.3, 0.001), 823)["pileup"]["model"] == "dead-time"
 

@@ -29,11 +29,14 @@ static const double DRIFT_EFFECT = 2;
 static const double AMPLIFICATION_MAX = 3;
 /* Light in the dead time before a photon, beyond which a doubt about paralysis matters. */
 static const double PARALYSIS_LOAD = 0.3;
+/* Standard deviations of chi-square that, with a hint of paralysis, are no chance. */
+static const double PARALYSIS_MISFIT = 4;
 
 struct stakes {
-    double error; /* the mean lifetime's, relative */
-    double shift; /* what pile-up would do to it uncorrected, relative */
-    double added; /* the square of what is to be added to the error */
+    double error;  /* the mean lifetime's, relative */
+    double shift;  /* what pile-up would do to it uncorrected, relative */
+    double misfit; /* chi-square beyond 1, in the standard deviations of that many bins */
+    double added;  /* the square of what is to be added to the error */
 };
 
 static bool is_harmful(const struct stakes *stakes, double bias)
@@ -181,9 +184,12 @@ static void check_detector(const struct pileup *pileup, const struct snapshot *s
                           "may move the lifetime by %.2g %%. "
                           "Turn the light down, and leave pileup.guard_ns at auto.",
                           100 * fmax(bias, choice->of[correction->guard].harm));
-        if (choice->paralysis == PARALYSIS_LIKELY &&
-            correction->light.brightness * pileup->dead_bins / pileup->blinding.period >
-                PARALYSIS_LOAD)
+        double load = correction->light.brightness * pileup->dead_bins / pileup->blinding.period;
+        bool open = choice->paralysis == PARALYSIS_POSSIBLE && !correction_applies(correction) &&
+                    load > PARALYSIS_LOAD / 2;
+        /* Far beyond its fold, a paralysable detector leaves a decay that no model fits. */
+        if ((choice->paralysis == PARALYSIS_LIKELY && load > PARALYSIS_LOAD) ||
+            ((choice->paralysis == PARALYSIS_HINTED || open) && stakes->misfit > PARALYSIS_MISFIT))
             notices_doubt(warnings, "detector-paralysed",
                           "Photons that the detector misses seem to prolong its blind time, but "
                           "not as in a plain paralysable one. Turn the light down.");
@@ -226,6 +232,8 @@ void pileup_doubt(const struct pileup *pileup, const struct snapshot *snapshot,
         return;
     struct stakes stakes = {
         .error = lifetime->mean_err_ns / lifetime->mean_ns,
+        .misfit = (lifetime->chi2_reduced - 1) *
+                  sqrt((double)pileup->bins / (double)pileup->cell_bins / 2),
         .shift = fmax(fabs(lifetime->uncorrected_mean_ns / lifetime->mean_ns - 1), 0)};
     if (pileup->assumed)
         notices_raise(&result->warnings,

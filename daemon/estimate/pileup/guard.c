@@ -73,7 +73,8 @@ static enum paralysis test_paralysis(const struct comparisons *all, const struct
         if (freedom == 0 || departure > PARALYSIS_SHOWN_DEPARTURE ||
             (steady && fabs(photons - pairs_in_all) > EXPECTED_SHAPE * sqrt(photons)))
             return PARALYSIS_NONE;
-        return lacking ? PARALYSIS_SHOWN : PARALYSIS_POSSIBLE;
+        bool hinted = steady && excess < -EXPECTED * sqrt(excess_variance);
+        return lacking ? PARALYSIS_SHOWN : hinted ? PARALYSIS_HINTED : PARALYSIS_POSSIBLE;
     }
     double share = beyond_chance / (fixed_misfit - fixed_freedom);
     if (excess >= 0)

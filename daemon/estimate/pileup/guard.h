@@ -7,6 +7,7 @@
 enum paralysis {
     PARALYSIS_NONE,
     PARALYSIS_POSSIBLE, /* the intervals do not rule it out */
+    PARALYSIS_HINTED,   /* they lack about as many as it would, but chance might do that */
     PARALYSIS_LIKELY,   /* it explains much of what the young intervals show, but not all */
     PARALYSIS_SHOWN,
 };

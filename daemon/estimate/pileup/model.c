@@ -224,10 +224,10 @@ void pileup_heed_intervals(struct pileup *pileup, const struct pileup_config *co
         return;
     double dead_ns = pileup->dead_bins * snapshot->bin_ns;
     enum paralysis sign = correction->choice.paralysis;
-    bool paralysed =
-        sign == PARALYSIS_SHOWN ||
-        (sign == PARALYSIS_POSSIBLE &&
-         paralysis_shows_image(&pileup->blinding, (double)snapshot->pulses, pileup->dead_bins));
+    bool paralysed = sign == PARALYSIS_SHOWN ||
+                     ((sign == PARALYSIS_POSSIBLE || sign == PARALYSIS_HINTED) &&
+                      paralysis_shows_image(&pileup->blinding, (double)snapshot->pulses,
+                                            pileup->dead_bins, sign == PARALYSIS_HINTED));
     if (config->model == PILEUP_PARALYSABLE)
         choose(pileup, result, PILEUP_PARALYSABLE, "Set by pileup.model.");
     else if (config->model == PILEUP_AUTO && isnan(config->guard_ns) && paralysed &&

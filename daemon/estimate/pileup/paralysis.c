@@ -17,8 +17,8 @@ static const double LOAD_MAX = 12;
 static const double EXCESS_MAX = 0.01, EXCESS_DEVIATIONS = 5;
 /* An image is sought over this part of the period, but within this share of the way to the rise. */
 static const double IMAGE_WIDTHS = 8, FOOT_CLEARANCE = 0.7;
-/* It must climb by this factor, and so many standard deviations more. */
-static const double IMAGE_RATIO = 1.5, IMAGE_DEVIATIONS = 3;
+/* It must climb by this factor, and so many standard deviations more; fewer after a hint. */
+static const double IMAGE_RATIO = 1.5, IMAGE_DEVIATIONS = 3, HINTED_IMAGE_DEVIATIONS = 1;
 
 struct solver {
     const struct blinding *counts;
@@ -141,7 +141,8 @@ static double climb_at(const struct blinding *counts, double time, double width)
     return counts_between(counts, time, time + width) - counts_between(counts, time - width, time);
 }
 
-bool paralysis_shows_image(const struct blinding *counts, double pulses, double dead_bins)
+bool paralysis_shows_image(const struct blinding *counts, double pulses, double dead_bins,
+                           bool hinted)
 {
     double period = counts->period, width = period / IMAGE_WIDTHS, rise = 0, steepest = 0;
     for (int place = 0; place < RISE_PLACES; place++) {
@@ -160,5 +161,6 @@ bool paralysis_shows_image(const struct blinding *counts, double pulses, double 
            after = counts_between(counts, image, image + width);
     double live = pulses - counts_between(counts, image - dead_bins, image);
     double most = before * IMAGE_RATIO * (1 + steepest / fmax(live, 1));
-    return after - most > IMAGE_DEVIATIONS * sqrt(after + most);
+    return after - most >
+           (hinted ? HINTED_IMAGE_DEVIATIONS : IMAGE_DEVIATIONS) * sqrt(after + most);
 }

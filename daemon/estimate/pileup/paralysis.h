@@ -21,4 +21,5 @@ double paralysis_expose_at(const struct blinding *counts, double mu, double dead
 
 /* Whether the counts climb one dead time after their rise, by more than a fixed dead time gives
  * back. Far beyond the fold that is the only sign, as the few counts look like dim light. */
-bool paralysis_shows_image(const struct blinding *counts, double pulses, double dead_bins);
+bool paralysis_shows_image(const struct blinding *counts, double pulses, double dead_bins,
+                           bool hinted);
