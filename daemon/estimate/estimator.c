@@ -98,6 +98,8 @@ static struct fitted_decay fitted_decay(struct estimator *estimator)
     likelihood_refine(&state->problem, &state->fit, decay.range, light);
     decay.light = estimator->light = light;
     decay.components = state->fit.model.lasers[0].components;
+    decay.other_terms = (size_t)has_term(&state->fit.model.lasers[0], RISE) +
+                        has_term(&state->fit.model.lasers[0], TAIL);
     decay.added_dead_bins = state->fit.model.shared[DEAD_TIME].value;
     decay.most_recovering = groups_most_recovering(&state->problem.groups);
     if (is_folded(recorded))
@@ -121,7 +123,7 @@ static struct fitted_decay fit(struct estimator *estimator, const struct fit_con
         lifetime_fit_update(lifetime, config, &estimator->instrument, &estimator->pileup,
                             from_arrivals, reselect);
         struct fitted_decay decay = fitted_decay(estimator);
-        if (!decay.light || !pileup_follow_fit(&estimator->pileup, &decay, round))
+        if (!pileup_follow_fit(&estimator->pileup, &decay, round))
             return decay;
         reselect = estimator->pileup.start_afresh ||
                    (reselect && has_optional_terms(&lifetime->fit.model));

@@ -8,6 +8,7 @@ struct fitted_decay {
     /* Photons a pulse in each bin of the range, background included. NULL: there is no model. */
     const double *light;
     size_t components;      /* of the first laser */
+    size_t other_terms;     /* of it: a rise, a tail */
     double added_dead_bins; /* beyond what the gaps gave */
     double most_recovering; /* the largest share of exposure that a bin more of dead time takes */
 };

@@ -132,3 +132,17 @@ def test_the_uncorrected_mean_is_that_of_no_correction():
     plain = analyze(scene.with_settings({"pileup.model": "none"}), 1)["lifetime"]
     assert corrected["uncorrected_mean_ns"] == pytest.approx(plain["mean_ns"], rel=0.005)
     assert plain["mean_ns"] < 0.6 * corrected["mean_ns"]
+
+
+@pytest.mark.parametrize("mu, pulses", [(0.08, 6_000_000), (0.3, 1_000_000), (1, 600_000)])
+def test_a_converter_that_keeps_only_single_photons_is_doubted(tmp_path, mu, pulses):
+    times_ns = light(5, pulses, mu)
+    _, first, photons = np.unique(times_ns // 25, return_index=True, return_counts=True)
+    singles = times_ns[first[photons == 1]]
+    result = result_of(tmp_path, singles)
+    assert result["quality"] == "doubtful" and "pulses-dropped" in codes(result)
+    told = result_of(tmp_path, singles, settings={"pileup.model": "none"})
+    usual = result_of(tmp_path, times_ns[first])
+    for right in told, usual:
+        assert right["quality"] == "good"
+        assert_mean(right, 2.5, 0.02)

@@ -7,6 +7,8 @@ static const double TOLD_RANGE = 0.95;    /* a dead time that may be 5 % shorter
 static const double SETTING_SLACK = 0.01; /* a data sheet's dead time is rounded by this much */
 /* Photons a pulse below which pile-up moves a lifetime by under 0.6 %, however it is corrected. */
 static const double HARMLESS_MU = 0.02;
+/* At most 1/e of the pulses have exactly one photon; the rest allows for noise. */
+static const double SINGLE_SHARE_MAX = 0.38;
 
 __attribute__((format(printf, 4, 5))) static void choose(struct pileup *pileup,
                                                          struct result *result,
@@ -44,6 +46,8 @@ static void choose_from_gaps(struct pileup *pileup, const struct snapshot *snaps
     case DEAD_TIME_FIRST_PHOTON:
         choose(pileup, result, PILEUP_FIRST_PHOTON,
                "No pulse gives two photons, and no photon is seen to blind the next pulse.");
+        pileup->may_drop_pulses =
+            !dim && (double)snapshot->photons < SINGLE_SHARE_MAX * (double)snapshot->pulses;
         break;
     case DEAD_TIME_BRACKETED:
         choose(pileup, result, PILEUP_DEAD_TIME,

@@ -160,13 +160,13 @@ void pileup_update(struct pileup *pileup, const struct pileup_config *config,
     pileup->recoveries = buffer_reserve(&pileup->recovery_storage, snapshot->bins);
     pileup->dead_bins = pileup->dead_error_bins = 0;
     pileup->cell_bins = 1;
-    pileup->has_gaps = pileup->assumed = pileup->start_afresh = false;
+    pileup->has_gaps = pileup->assumed = pileup->start_afresh = pileup->may_drop_pulses = false;
     pileup->remeasured = remeasure;
     pileup->paralysed = (struct paralysed){0};
 
     pileup_choose_model(pileup, config, snapshot, remeasure, result);
     if (pileup->remeasured)
-        pileup->beyond_fold = pileup->fold_undecided = false;
+        pileup->beyond_fold = pileup->fold_undecided = pileup->drops_pulses = false;
     pileup->blinding =
         blinding_of(snapshot, pileup->model == PILEUP_DEAD_TIME || pileup->dead_bins > 0,
                     &pileup->blinding_storage);
@@ -211,6 +211,15 @@ void pileup_cross_fold(struct pileup *pileup)
 {
     pileup->beyond_fold = !pileup->beyond_fold;
     pileup->mu = expose(pileup, pileup->pulses);
+    pileup->start_afresh = true;
+}
+
+void pileup_try_dropping(struct pileup *pileup, bool dropped)
+{
+    pileup->model = dropped ? PILEUP_NONE : PILEUP_FIRST_PHOTON;
+    pileup->mu = expose(pileup, pileup->pulses);
+    if (!dropped && pileup->correction.weighting.on)
+        pileup->mu = reweigh(pileup);
     pileup->start_afresh = true;
 }
 

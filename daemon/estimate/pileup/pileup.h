@@ -33,6 +33,9 @@ struct pileup {
     struct paralysed paralysed;
     bool beyond_fold, fold_undecided;
     double lower_misfit, lower_load; /* on the near side of the fold */
+    /* No pulse gives two photons: a converter may keep the first, or drop such pulses whole. */
+    bool may_drop_pulses, drops_pulses;
+    double first_misfit, first_terms;
     struct dead_time measured;
     uint64_t measured_gaps; /* the size of the sample behind `measured` */
 };
@@ -45,4 +48,6 @@ void pileup_update(struct pileup *pileup, const struct pileup_config *config,
 void pileup_lengthen(struct pileup *pileup, double added_bins);
 /* Takes a paralysable detector's other solution. */
 void pileup_cross_fold(struct pileup *pileup);
+/* Exposes as if pulses with several photons were dropped whole, or no longer so. */
+void pileup_try_dropping(struct pileup *pileup, bool dropped);
 void pileup_free(struct pileup *pileup);

@@ -60,10 +60,38 @@ static bool try_both_sides(struct pileup *pileup, const struct fitted_decay *dec
     return true;
 }
 
+/* Both kinds of converter leave the same gaps, but one that drops a pulse whole leaves the decay's
+ * shape alone. The first round fits the correction, the second none, and the last the first again.
+ */
+static bool try_both_converters(struct pileup *pileup, const struct fitted_decay *decay, int round)
+{
+    if (round == 2)
+        return false;
+    double terms = MISFIT_PER_COMPONENT * (double)(decay->components + decay->other_terms);
+    double misfit =
+        decay->light ? misfit_of(pileup, decay) - MISFIT_PER_COMPONENT * (double)decay->components
+                     : INFINITY;
+    if (round == 0) {
+        pileup->first_misfit = misfit;
+        pileup->first_terms = terms;
+    } else {
+        double gain = pileup->first_misfit - misfit;
+        pileup->drops_pulses =
+            gain > -DECISIVE_MISFIT && gain + pileup->first_terms - terms > DECISIVE_MISFIT;
+    }
+    pileup_try_dropping(pileup, round == 0);
+    return true;
+}
+
 /* Under much light and a fast decay, the counts tell a measured dead time more finely than the gaps
  * did. The fit sees that to first order only, so a large change is followed by another round. */
 bool pileup_follow_fit(struct pileup *pileup, const struct fitted_decay *decay, int round)
 {
+    if (pileup->may_drop_pulses && pileup->remeasured && !pileup->correction.followed_only &&
+        (decay->light || round == 1))
+        return try_both_converters(pileup, decay, round);
+    if (!decay->light)
+        return false;
     if (pileup->model == PILEUP_PARALYSABLE && pileup->paralysed.mu > 0 && pileup->remeasured)
         return try_both_sides(pileup, decay, round);
     if (pileup->dead_error_bins == 0)
@@ -148,6 +176,12 @@ void pileup_finish(struct pileup *pileup, const struct snapshot *snapshot,
     }
     double fitted_error_ns = result->lifetime.mean_err_ns;
     pileup_doubt(pileup, snapshot, result);
+    if (pileup->drops_pulses)
+        notices_doubt(
+            &result->warnings, "pulses-dropped",
+            "No pulse gives two photons, and the decay fits better with no correction: "
+            "the converter seems to drop such pulses whole, which distorts nothing. If "
+            "it does, set pileup.model=none; if it keeps the first photon, first-photon.");
     if (!pileup->has_gaps || pileup->model == PILEUP_NONE ||
         result->lifetime.component_count == 0) {
         pileup->advice = report->advice;

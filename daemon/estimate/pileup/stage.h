@@ -4,7 +4,7 @@
 #include "daemon/estimate/fitted_decay.h"
 #include "daemon/estimate/pileup/pileup.h"
 
-/* After each fit that gave a model; `round` counts from 0. True asks for another fit, to the counts
+/* After each fit; `round` counts from 0. True asks for another fit, to the counts
  * and exposure as they are now. */
 bool pileup_follow_fit(struct pileup *pileup, const struct fitted_decay *decay, int round);
 
