@@ -40,3 +40,18 @@ def test_settings_checkpoint_and_captured_irf_open_whole(folder, start_daemon, t
     assert result["irf"]["model"] == "measured"
     assert result["pileup"]["dead_time_ns"] == pytest.approx(86, abs=0.1)
     assert result["lifetime"]["mean_ns"] == pytest.approx(2.54, rel=0.01)
+
+
+def test_an_archive_opens_whole(folder, start_daemon, tmp_path):
+    if not (folder / "runs.sqlite").exists():
+        pytest.skip("this version had no archive")
+    shutil.copy(folder / "runs.sqlite", tmp_path)
+    daemon = start_daemon({"archive.path": "runs.sqlite"})
+    rows = expected(folder, "runs.sqlite")
+    assert daemon.status()["run"] == rows[-1]["run"] + 1
+    for row, now in zip(rows, daemon.ok("runs")["runs"], strict=True):
+        assert {key: now[key] for key in row.keys() - {"channels"}}.items() <= row.items()
+        for then, channel in zip(row["channels"], now["channels"], strict=True):
+            assert then.items() <= channel.items()
+            counts = daemon.ok("histogram", run=row["run"], channel=then["channel"])["counts"]
+            assert sum(counts) == then["photons"]
