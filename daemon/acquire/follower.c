@@ -295,7 +295,10 @@ void follower_go_on(struct follower *follower)
         if (!needed)
             follower_break(follower);
     }
-    uint64_t stride = follower->position / STOPS_PER_RUN;
+    /* A stop with a plan due settles every table, so many channels must fall due together. */
+    bool crowded = __builtin_popcountll(follower->lanes_used) > CHANNELS_SERVED;
+    uint64_t stride =
+        follower->position / (crowded && follower->course == ON_TRIAL ? 1 : STOPS_PER_RUN);
     stride = stride < FIRST_PLAN_PHOTONS ? FIRST_PLAN_PHOTONS
              : stride < STRIDE_MAX       ? stride
                                          : STRIDE_MAX;
