@@ -106,11 +106,19 @@ class Watch:
                           for earlier, later in zip(each, each[1:])), n=100)[-1]
 
 
+def come_to_rest(daemon: Daemon) -> None:
+    """A photon's age is timed from `start`, so that must not have an earlier run to close first."""
+    daemon.request("stop")
+    time.sleep(1)
+
+
 def watch_replay(build: Path, directory: Path, sim: Settings, duration_s: float,
-                 verdict: Verdict) -> Watch:
+                 verdict: Verdict, from_rest: bool = False) -> Watch:
     with recording(build, directory, sim) as path:
         settings: Settings = {"source.driver": "file", "source.path": path, "source.loop": "true"}
         with running(build, directory, settings) as daemon:
+            if from_rest:
+                come_to_rest(daemon)
             watch = Watch(daemon, duration_s)
     verdict.check("million records a second", watch.status["records"] / duration_s / 1e6, 80,
                   math.inf)
@@ -120,7 +128,7 @@ def watch_replay(build: Path, directory: Path, sim: Settings, duration_s: float,
 
 def full_rate(build: Path, directory: Path, verdict: Verdict) -> None:
     print("60 s in real time: 8 channels of 4096 bins, default estimator, one subscriber")
-    watch = watch_replay(build, directory, EIGHT_CHANNELS, 60, verdict)
+    watch = watch_replay(build, directory, EIGHT_CHANNELS, 60, verdict, from_rest=True)
     verdict.check("results a second on the slowest channel", watch.results_per_s(), 10, math.inf)
     verdict.check("cores", watch.cores, 0, 1)
     verdict.check("photon to subscriber, 99th percentile, ms", watch.latency_ms(), 0,
@@ -142,6 +150,7 @@ def wide(build: Path, directory: Path, verdict: Verdict) -> None:
 def dim(build: Path, directory: Path, verdict: Verdict) -> None:
     print("100 counts a second for 20 s, then stopped for 10 s")
     with running(build, directory, {"sim.mu": 100 / 40e6, "sim.dark_hz": 0}) as daemon:
+        come_to_rest(daemon)
         watch = Watch(daemon, 20)
         verdict.check("photon to subscriber, 99th percentile, ms", watch.latency_ms(), 0,
                       INTERVAL_MS + 20)
