@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from instruments import (TAU_NS, Card, cqt_words, event, final_result, outside_dead_time, photons,
-                         warning)
+from devices import (TAU_NS, Card, cqt_words, event, final_result, outside_dead_time, photons,
+                     warning)
 from support import analyze, codes, run, set_flags
 
 DIVIDER, PERIOD_NS, DEAD_NS = 400, 25.00317, 128

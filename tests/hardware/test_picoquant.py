@@ -5,8 +5,8 @@ import subprocess
 import numpy as np
 import pytest
 
-from instruments import (TAU_NS, Standin, event, final_result, outside_dead_time, photons, t2_words,
-                         t3_words, warning)
+from devices import (TAU_NS, Standin, event, final_result, outside_dead_time, photons, t2_words,
+                     t3_words, warning)
 from support import DATA, ROOT, codes, manifest, needs_data, run, set_flags, wait_until
 
 

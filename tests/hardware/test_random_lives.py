@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from instruments import Standin, t3_words
+from devices import Standin, t3_words
 from support import BUILD, analyze, codes, wait_until
 
 SETTINGS = {"source.driver": "picoquant", "state.dir": "state", "record.dir": "out",

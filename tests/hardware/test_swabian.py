@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from instruments import TAU_NS, outside_dead_time, photons
+from devices import TAU_NS, outside_dead_time, photons
 from support import PATIENCE_S, ROOT, analyze, codes, run, set_flags
 
 TAG = np.dtype([("type", "u1"), ("", "u1"), ("missed", "<u2"), ("input", "<i4"), ("time", "<i8")])

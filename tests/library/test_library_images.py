@@ -1,9 +1,12 @@
 """Images from files as numpy arrays."""
 import numpy as np
+import pytest
 import tcspcd
 import tifffile
 
 from support import DATA, analyze, needs_data
+
+pytestmark = pytest.mark.unsanitized  # A sanitizer's runtime has to be loaded before Python.
 
 
 @needs_data
