@@ -41,6 +41,7 @@ struct snapshot {
     bool stated_pulses;
     double usual_dead_time_ns;
     bool shared_dead_time;
+    bool for_slices;    /* each finds its own lifetime, so a varying one does no harm */
     bool from_arrivals; /* real-valued times on a fine grid: no converter, background or delay */
 
     /* From a sample of the stream; all zero for a ready-made histogram. With a shared dead time,

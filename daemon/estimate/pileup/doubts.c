@@ -244,7 +244,8 @@ void pileup_doubt(const struct pileup *pileup, const struct snapshot *snapshot,
                       "lifetime by %.2g %%. Set pileup.dead_time_ns if you know it.",
                       result->pileup.reason, 100 * stakes.shift);
     check_light(pileup, snapshot, &stakes, &result->warnings);
-    check_drift(pileup, snapshot, result->pileup.used_fraction, &stakes, &result->warnings);
+    if (!snapshot->for_slices)
+        check_drift(pileup, snapshot, result->pileup.used_fraction, &stakes, &result->warnings);
     if (pileup->model == PILEUP_PARALYSABLE)
         check_paralysis(pileup, &stakes, &result->warnings);
     else

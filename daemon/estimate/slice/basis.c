@@ -35,9 +35,11 @@ void basis_update(struct basis *basis, const struct estimate_config *config,
     struct estimate_config plain = *config;
     plain.density.method = DENSITY_TRIG;
     plain.density.dimension = 1;
+    struct snapshot sample = *snapshot;
+    sample.for_slices = true;
     struct result result;
     basis->estimator = estimator_create();
-    estimator_update(basis->estimator, &plain, snapshot, irf, true, &result);
+    estimator_update(basis->estimator, &plain, &sample, irf, true, &result);
 
     const struct pileup *pileup = &basis->estimator->pileup;
     basis->bin_ns = snapshot->bin_ns;

@@ -290,6 +290,17 @@ static void expose_intervals(const struct exposer *exposer, bool weighted, doubl
     }
 }
 
+/* A slice's weights are as blurred as the run's, and it has too few photons to tell by how much. */
+static void sharpen(struct exposers *exposers, const struct exposer *exposer, double sharpening,
+                    double pulses, size_t bins, double *weighted)
+{
+    double *plain = buffer_reserve(&exposers->blinding_storage, bins);
+    expose_intervals(exposer, false, pulses, bins, plain);
+    for (size_t k = 0; k < bins; k++)
+        if (weighted[k] > 0 && plain[k] > 0)
+            weighted[k] *= powf((float)(weighted[k] / plain[k]), (float)sharpening);
+}
+
 static struct paralysed expose_paralysable(struct exposers *exposers, const struct exposer *exposer,
                                            const struct pileup *pileup, double pulses, size_t bins)
 {
@@ -345,6 +356,9 @@ struct exposed_slice exposers_expose(struct exposers *exposers, unsigned channel
         slice.paralysed = expose_paralysable(exposers, exposer, pileup, (double)pulses, bins);
     else if (pileup->model != PILEUP_NONE)
         expose_intervals(exposer, slice.weighted, (double)pulses, bins, exposure);
+    const struct weighting *weighting = &pileup->correction.weighting;
+    if (slice.weighted && weighting->on && weighting->sharpening > 0)
+        sharpen(exposers, exposer, weighting->sharpening, (double)pulses, bins, exposure);
     for (size_t k = 0; k < bins; k++) {
         if (basis->own_exposure && pileup->model == PILEUP_NONE)
             exposure[k] = (double)pulses;
