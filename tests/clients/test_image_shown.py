@@ -133,6 +133,9 @@ def test_the_demo_scans_and_its_correction_can_be_switched_off(browser, start_da
         browser.wait_text("#image-note", "frame")
         browser.wait_text("#state", "Finished")
         assert bright_over_dim() == pytest.approx(1, abs=0.03)
+        # Left to itself, the doubted fit of the whole pattern may take a third component.
+        daemon.request("set", key="fit.components", value=2)
+        browser.wait_for("!document.querySelector('#image-plane').hidden")
         Select(browser.find("#image-plane")).select_by_value("fraction")
         assert browser.text("#colour-meaning").startswith("Share of 1.")
         red, _, blue, _ = browser.pixels("#image")[45, 135]  # in a disc, all short: yellow
