@@ -1,19 +1,41 @@
 #include "daemon/acquire/bin_counter.h"
 
 #include "common/memory.h"
+#include "common/processor.h"
+
+enum {
+    LINE_WORDS = 16,
+    /* Increments of one entry wait for each other, so crowded ones take turns among copies. */
+    COPIES = 4,
+    /* Between copies, so that their entries do not fall into the same sets of the cache. */
+    COPY_OFFSET = 272,
+    /* Of so many records, so many like the one before make a crowd. */
+    PROBED_WORDS = 64,
+    CROWD_WORDS = 12,
+    /* More entries than these do not fit the processor's second cache. */
+    LARGE_ENTRIES = 1 << 18,
+    /* About as many misses as a processor can have under way. */
+    FETCH_AHEAD_WORDS = 64,
+};
 
 struct bin_counter {
     const struct record_format *format;
     unsigned time_bits; /* below channel and bin */
     /* An entry for every value of the upper bits. Only the pages that are hit take memory. */
     uint32_t *table;
+    bool copies_used;
     uint32_t photon_bits;
     uint64_t records;
 };
 
+static size_t copy_entries(unsigned time_bits)
+{
+    return ((size_t)1 << (32 - time_bits)) + COPY_OFFSET;
+}
+
 static size_t table_bytes(const struct bin_counter *counter)
 {
-    return sizeof *counter->table << (32 - counter->time_bits);
+    return COPIES * copy_entries(counter->time_bits) * sizeof *counter->table;
 }
 
 struct bin_counter *bin_counter_create(const struct record_format *format)
@@ -32,47 +54,92 @@ void bin_counter_destroy(struct bin_counter *counter)
     free(counter);
 }
 
-static inline void count_words(uint32_t *table, const uint32_t *words, size_t count, unsigned shift)
+/* Counting leaves the memory bus idle, so it fetches what is surveyed next. */
+INLINED void fetch_next_survey(const uint32_t *word)
 {
-    enum {
-        LINE_WORDS = 16
-    };
+    __builtin_prefetch((const char *)word + SURVEY_WORDS_MAX * sizeof *word);
+}
+
+INLINED void count_words(uint32_t *table, const uint32_t *words, size_t count, unsigned shift,
+                         size_t copies)
+{
     size_t i = 0;
     for (; i + LINE_WORDS <= count; i += LINE_WORDS) {
-        /* Counting leaves the memory bus idle, so it fetches what is surveyed next. */
-        __builtin_prefetch((const char *)(words + i) + SURVEY_WORDS_MAX * sizeof *words);
+        fetch_next_survey(words + i);
 #pragma GCC unroll 16
         for (size_t j = 0; j < LINE_WORDS; j++)
-            table[words[i + j] >> shift]++;
+            table[j % copies * copy_entries(shift) + (words[i + j] >> shift)]++;
     }
     for (; i < count; i++)
         table[words[i] >> shift]++;
 }
 
-/* Overflows all hit one counter, and would each have to wait for the one before. */
-static void count_sparse(struct bin_counter *counter, const uint32_t *words, uint32_t photons)
+INLINED void count_scattered(uint32_t *table, const uint32_t *words, size_t count, unsigned shift)
 {
-    uint32_t first = counter->time_bits == 16 ? 0x10000000 : 0;
-    uint32_t span = counter->time_bits == 16 ? 0x40000000 : 0x80000000;
-    for (; photons > 0; words++) {
-        if (*words - first < span) {
-            counter->table[*words >> counter->time_bits]++;
-            photons--;
-        }
+    size_t ahead = count < FETCH_AHEAD_WORDS ? count : FETCH_AHEAD_WORDS;
+    for (size_t i = 0; i < ahead; i++)
+        __builtin_prefetch(&table[words[i] >> shift], 1);
+#pragma GCC unroll 4
+    for (size_t i = 0; i < count - ahead; i++) {
+        __builtin_prefetch(&table[words[i + ahead] >> shift], 1);
+        table[words[i] >> shift]++;
+    }
+    count_words(table, words + count - ahead, ahead, shift, 1);
+}
+
+/* With no branch, as nothing tells where the next photon is. */
+INLINED size_t pick_photons(const uint32_t *words, size_t count, unsigned shift, uint32_t *photons)
+{
+    uint32_t first_other = shift == 16 ? 0xF0000000 : 0x80000000;
+    size_t picked = 0, i = 0;
+    for (; i + LINE_WORDS <= count; i += LINE_WORDS) {
+        fetch_next_survey(words + i);
+#pragma GCC unroll 16
+        for (size_t j = 0; j < LINE_WORDS; j++)
+            picked += (photons[picked] = words[i + j]) < first_other;
+    }
+    for (; i < count; i++)
+        picked += (photons[picked] = words[i]) < first_other;
+    return picked;
+}
+
+INLINED bool is_crowded(const uint32_t *words, size_t count, unsigned shift)
+{
+    if (count <= PROBED_WORDS)
+        return false;
+    uint32_t repeats = 0;
+    for (size_t i = 0; i < PROBED_WORDS; i++)
+        repeats += (words[i] ^ words[i + 1]) >> shift == 0;
+    return repeats >= CROWD_WORDS;
+}
+
+INLINED void count_layout(struct bin_counter *counter, const uint32_t *words, size_t count,
+                          uint32_t photons, unsigned shift)
+{
+    uint32_t picked[SURVEY_WORDS_MAX];
+    if (photons < count / 4) {
+        count = pick_photons(words, count, shift, picked);
+        words = picked;
+    }
+    if (bin_counter_is_large(counter)) {
+        count_scattered(counter->table, words, count, shift);
+    } else if (is_crowded(words, count, shift)) {
+        count_words(counter->table, words, count, shift, COPIES);
+        counter->copies_used = true;
+    } else {
+        count_words(counter->table, words, count, shift, 1);
     }
 }
 
 void bin_counter_add(struct bin_counter *counter, const uint32_t *words, size_t count,
                      const struct survey *survey)
 {
-    if (survey->photons < count / 8)
-        count_sparse(counter, words, survey->photons);
-    else if (counter->time_bits == 16)
-        count_words(counter->table, words, count, 16);
-    else
-        count_words(counter->table, words, count, 10);
     counter->photon_bits |= survey->photon_bits;
     counter->records += count;
+    if (counter->time_bits == 16)
+        count_layout(counter, words, count, survey->photons, 16);
+    else
+        count_layout(counter, words, count, survey->photons, 10);
 }
 
 static size_t used_channels(const struct bin_counter *counter)
@@ -87,7 +154,7 @@ static size_t used_bins(const struct bin_counter *counter)
 
 bool bin_counter_is_large(const struct bin_counter *counter)
 {
-    return used_channels(counter) * used_bins(counter) > 1 << 18;
+    return used_channels(counter) * used_bins(counter) > LARGE_ENTRIES;
 }
 
 bool bin_counter_is_full(const struct bin_counter *counter)
@@ -95,11 +162,39 @@ bool bin_counter_is_full(const struct bin_counter *counter)
     return counter->records >= 1U << 31;
 }
 
-static void empty_row(uint32_t *row, size_t bins, struct tally *tally, unsigned channel)
+static uint32_t *row_of(const struct bin_counter *counter, size_t copy, unsigned channel)
+{
+    /* A PicoHarp numbers its inputs from 1. */
+    size_t row = channel + (size_t)(counter->time_bits == 16);
+    return counter->table + copy * copy_entries(counter->time_bits) +
+           row * record_bins(counter->format);
+}
+
+static size_t used_copies(const struct bin_counter *counter)
+{
+    return counter->records == 0 ? 0 : counter->copies_used ? COPIES : 1;
+}
+
+static uint32_t row_photons(const uint32_t *row, size_t bins)
 {
     uint32_t photons = 0;
+#pragma GCC unroll 4
     for (size_t bin = 0; bin < bins; bin++)
         photons += row[bin];
+    return photons;
+}
+
+uint64_t bin_counter_photons(const struct bin_counter *counter, unsigned channel)
+{
+    uint64_t photons = 0;
+    for (size_t copy = 0; copy < used_copies(counter) && channel < used_channels(counter); copy++)
+        photons += row_photons(row_of(counter, copy, channel), used_bins(counter));
+    return photons;
+}
+
+static void empty_row(uint32_t *row, size_t bins, struct tally *tally, unsigned channel)
+{
+    uint32_t photons = row_photons(row, bins);
     if (photons == 0)
         return;
     struct arrivals *arrivals = &tally_decay(tally, whole_decay(channel))->arrivals;
@@ -114,12 +209,9 @@ static void empty_row(uint32_t *row, size_t bins, struct tally *tally, unsigned 
 
 void bin_counter_empty_into(struct bin_counter *counter, struct tally *tally)
 {
-    if (counter->records == 0)
-        return;
-    size_t row_bins = record_bins(counter->format);
-    /* A PicoHarp numbers its inputs from 1. */
-    uint32_t *rows = counter->table + (counter->time_bits == 16 ? row_bins : 0);
-    for (unsigned channel = 0; channel < used_channels(counter); channel++)
-        empty_row(rows + channel * row_bins, used_bins(counter), tally, channel);
+    for (size_t copy = 0; copy < used_copies(counter); copy++)
+        for (unsigned channel = 0; channel < used_channels(counter); channel++)
+            empty_row(row_of(counter, copy, channel), used_bins(counter), tally, channel);
     counter->records = 0;
+    counter->copies_used = false;
 }

@@ -15,4 +15,6 @@ void bin_counter_add(struct bin_counter *counter, const uint32_t *words, size_t 
 bool bin_counter_is_large(const struct bin_counter *counter);
 /* Its 32-bit counters must be emptied before more is added. */
 bool bin_counter_is_full(const struct bin_counter *counter);
+/* Those that it holds. */
+uint64_t bin_counter_photons(const struct bin_counter *counter, unsigned channel);
 void bin_counter_empty_into(struct bin_counter *counter, struct tally *tally);

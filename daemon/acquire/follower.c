@@ -7,6 +7,7 @@
 #endif
 
 #include "common/memory.h"
+#include "common/processor.h"
 #include "common/values.h"
 
 enum {
@@ -100,9 +101,8 @@ struct tally *follower_counted(struct follower *follower)
     return &follower->counted;
 }
 
-static inline __attribute__((always_inline)) void
-sort_singly(struct follower *follower, const struct record_format *format, uint32_t lane_mask,
-            const uint32_t *words, size_t count, bool picoharp)
+INLINED void sort_singly(struct follower *follower, const struct record_format *format,
+                         uint32_t lane_mask, const uint32_t *words, size_t count, bool picoharp)
 {
     for (size_t i = 0; i < count; i++) {
         struct event event = picoharp ? decode_picoharp(words[i], false)
@@ -127,8 +127,7 @@ sort_singly(struct follower *follower, const struct record_format *format, uint3
 
 #ifdef __x86_64__
 /* Those of a vector of Generic T3 records that `taken` marks, all photons of lanes that exist. */
-LANES_AVX512 static inline void sort_vector(struct follower *follower, __m512i word,
-                                            __mmask16 taken)
+WITH_AVX512 static inline void sort_vector(struct follower *follower, __m512i word, __mmask16 taken)
 {
     __m512i input = _mm512_srli_epi32(word, 25), places = _mm512_srli_epi32(word, 10);
     __m512i pulses = _mm512_add_epi32(_mm512_and_si512(word, _mm512_set1_epi32(0x3FF)),
@@ -146,9 +145,8 @@ LANES_AVX512 static inline void sort_vector(struct follower *follower, __m512i w
 }
 
 /* Takes whole vectors, and returns how many records that was. */
-LANES_AVX512 static size_t sort_avx512(struct follower *follower,
-                                       const struct record_format *format, const uint32_t *words,
-                                       size_t count)
+WITH_AVX512 static size_t sort_avx512(struct follower *follower, const struct record_format *format,
+                                      const uint32_t *words, size_t count)
 {
     size_t done = 0;
     for (; done + LANE_VECTOR <= count; done += LANE_VECTOR) {
@@ -182,7 +180,7 @@ void follower_add(struct follower *follower, const struct record_format *format,
     size_t done = 0;
 #ifdef __x86_64__
     if (!shared && __builtin_popcountll(follower->lanes_used) <= CHANNELS_SERVED &&
-        lanes_have_avx512())
+        processor_vectors() == VECTORS_AVX512)
         done = sort_avx512(follower, format, words, count);
 #endif
     sort_singly(follower, format, lane_mask, words + done, count - done, false);

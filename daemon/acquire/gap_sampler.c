@@ -1,5 +1,7 @@
 #include "daemon/acquire/gap_sampler.h"
 
+#include "common/processor.h"
+
 enum {
     RUN_RECORDS = 1024,
     DENSE_PHOTONS_PER_CHANNEL = 1 << 17,
@@ -26,10 +28,8 @@ static void aim(struct gap_sampler *sampler, const struct gap_target *target, un
 }
 
 /* With its state in locals, as the stores to the tables could otherwise alias all of it. */
-static inline __attribute__((always_inline)) void sample_layout(struct gap_sampler *sampler,
-                                                                struct gap_target target,
-                                                                const uint32_t *words, size_t count,
-                                                                bool picoharp, bool t2)
+INLINED void sample_layout(struct gap_sampler *sampler, struct gap_target target,
+                           const uint32_t *words, size_t count, bool picoharp, bool t2)
 {
     const struct record_format format = *target.format;
     uint64_t overflow_pulses = sampler->overflow_pulses;

@@ -11,6 +11,7 @@
 static const double same_period_tolerance = 5e-4;
 /* In T2 the period is measured, and one that the source states is only a hint. */
 static const double stated_period_tolerance = 0.02;
+/* Tables that are slow to settle may lag by so much. */
 static const double slow_settling_interval_s = 0.2;
 
 struct ingest {
@@ -19,6 +20,7 @@ struct ingest {
     struct cutter *cutter;
     struct window *window;
     double window_s;
+    struct rate_counts told; /* to the history, of what is not yet settled */
     struct ingest_limits limits;
     bool duration_reached;
     interval_planner *planner;
@@ -44,12 +46,20 @@ void ingest_destroy(struct ingest *ingest)
     free(ingest);
 }
 
+static void tell_history(struct ingest *ingest)
+{
+    struct rate_counts now = stream_counter_glance(&ingest->counter);
+    rate_history_add(&ingest->ledger->history, &ingest->told, &now);
+    ingest->told = now;
+}
+
 static void settle_counts(struct ingest *ingest)
 {
     struct tally *recent = &ingest->counter.recent;
     stream_counter_collect(&ingest->counter, ingest->ledger);
     tally_add(&ingest->ledger->tally, recent);
-    rate_history_add(&ingest->ledger->history, recent);
+    tell_history(ingest);
+    ingest->told = (struct rate_counts){0};
     if (ingest->window)
         window_add(ingest->window, recent);
     tally_clear(recent);
@@ -72,9 +82,10 @@ void ingest_settle(struct ingest *ingest)
     settle_intervals(ingest);
 }
 
-static bool settling_is_slow(const struct ingest *ingest)
+static bool may_lag(const struct ingest *ingest)
 {
-    return ingest->counter.bins && bin_counter_is_large(ingest->counter.bins);
+    return ingest->counter.bins && bin_counter_is_large(ingest->counter.bins) &&
+           stream_counter_uncollected_s(&ingest->counter) < slow_settling_interval_s;
 }
 
 static void stop_cutter(struct ingest *ingest, enum cutter_stop stop)
@@ -126,9 +137,8 @@ static stream_ticks ticks_from_now(const struct ingest *ingest, double time_s)
 
 static void plan_history(struct ingest *ingest)
 {
-    double shortest_s = settling_is_slow(ingest) ? slow_settling_interval_s : 0;
-    double remaining_s = rate_history_remaining_s(&ingest->ledger->history);
-    ingest->history_ticks = ticks_from_now(ingest, fmax(remaining_s, shortest_s));
+    ingest->history_ticks =
+        ticks_from_now(ingest, rate_history_remaining_s(&ingest->ledger->history));
 }
 
 static void plan_window(struct ingest *ingest)
@@ -192,12 +202,19 @@ static void skip_silence(struct ingest *ingest, uint32_t next_word)
         ingest->window_ticks = now_ticks + slices * slice_ticks;
 }
 
+static stream_ticks earlier(stream_ticks a, stream_ticks b)
+{
+    return a < b ? a : b;
+}
+
 /* `next_word` is the first record beyond the cut. */
 static void pass_cut(struct ingest *ingest, uint32_t next_word)
 {
     stream_ticks now_ticks = ingest->counter.clock.elapsed_ticks;
-    settle_counts(ingest);
+    if (now_ticks >= earlier(ingest->window_ticks, ingest->end_ticks))
+        settle_counts(ingest);
     if (now_ticks >= ingest->history_ticks) {
+        tell_history(ingest);
         rate_history_next_slice(&ingest->ledger->history);
         plan_history(ingest);
     }
@@ -211,11 +228,6 @@ static void pass_cut(struct ingest *ingest, uint32_t next_word)
     plan_window(ingest);
     if (!tally_next(&ingest->window->total, NULL))
         skip_silence(ingest, next_word);
-}
-
-static stream_ticks earlier(stream_ticks a, stream_ticks b)
-{
-    return a < b ? a : b;
 }
 
 /* Behind a router, the channel with the most photons plans for all. */
@@ -377,14 +389,14 @@ struct ingest_progress ingest_progress(const struct ingest *ingest)
 
 const struct ledger *ingest_ledger(struct ingest *ingest)
 {
-    if (!settling_is_slow(ingest))
+    if (!may_lag(ingest))
         settle_counts(ingest);
     return ingest->ledger;
 }
 
 void ingest_snapshot(struct ingest *ingest, struct decay_key key, struct snapshot *snapshot)
 {
-    if (!settling_is_slow(ingest))
+    if (!may_lag(ingest))
         ingest_settle(ingest);
     const struct ledger *ledger = ingest->ledger;
     /* A window that was opened after the run ended has seen nothing. */

@@ -12,6 +12,7 @@
 #endif
 
 #include "common/memory.h"
+#include "common/processor.h"
 
 enum {
     REACH = LANE_SPAN / 2,
@@ -43,18 +44,6 @@ struct batch {
     uint8_t channel[DOSE_ROOM];
 };
 
-/* So that the compiler vectorises it for each target. */
-#define INLINED static inline __attribute__((always_inline))
-
-bool lanes_have_avx512(void)
-{
-#ifdef __x86_64__
-    return __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl");
-#else
-    return false;
-#endif
-}
-
 /* From the values of all intervals to those of the ones with a dose, and returns their number. */
 static size_t pick_portably(const struct batch *batch, int32_t least, const float *all,
                             float *dosed)
@@ -78,7 +67,7 @@ static void spread_portably(const struct batch *batch, int32_t least, const floa
 }
 
 #ifdef __x86_64__
-LANES_AVX512 static __mmask16 dosed_mask(const struct batch *batch, int32_t least, size_t i)
+WITH_AVX512 static __mmask16 dosed_mask(const struct batch *batch, int32_t least, size_t i)
 {
     size_t left = batch->intervals - i;
     return _mm512_mask_cmpge_epi32_mask((__mmask16)(left < LANE_VECTOR ? (1U << left) - 1 : 0xFFFF),
@@ -86,8 +75,8 @@ LANES_AVX512 static __mmask16 dosed_mask(const struct batch *batch, int32_t leas
                                         _mm512_set1_epi32(least));
 }
 
-LANES_AVX512 static size_t pick_avx512(const struct batch *batch, int32_t least, const float *all,
-                                       float *dosed)
+WITH_AVX512 static size_t pick_avx512(const struct batch *batch, int32_t least, const float *all,
+                                      float *dosed)
 {
     size_t next = 0;
     for (size_t i = 0; i < batch->intervals; i += LANE_VECTOR) {
@@ -98,8 +87,8 @@ LANES_AVX512 static size_t pick_avx512(const struct batch *batch, int32_t least,
     return next;
 }
 
-LANES_AVX512 static void spread_avx512(const struct batch *batch, int32_t least, const float *dosed,
-                                       float *all)
+WITH_AVX512 static void spread_avx512(const struct batch *batch, int32_t least, const float *dosed,
+                                      float *all)
 {
     const __m512i zero = _mm512_setzero_si512();
     for (size_t i = 0; i < batch->intervals; i += LANE_VECTOR) {
@@ -386,13 +375,12 @@ INLINED size_t count_batch(struct lane *lane, bool all, struct kernels kernels, 
 }
 
 #ifdef __x86_64__
-__attribute__((target("avx2"))) static size_t count_avx2(struct lane *lane, bool all,
-                                                         struct tally *tally)
+WITH_AVX2 static size_t count_avx2(struct lane *lane, bool all, struct tally *tally)
 {
     return count_batch(lane, all, (struct kernels){pick_portably, spread_portably}, tally);
 }
 
-LANES_AVX512 static size_t count_avx512(struct lane *lane, bool all, struct tally *tally)
+WITH_AVX512 static size_t count_avx512(struct lane *lane, bool all, struct tally *tally)
 {
     return count_batch(lane, all, (struct kernels){pick_avx512, spread_avx512}, tally);
 }
@@ -401,9 +389,9 @@ LANES_AVX512 static size_t count_avx512(struct lane *lane, bool all, struct tall
 static size_t count_fastest(struct lane *lane, bool all, struct tally *tally)
 {
 #ifdef __x86_64__
-    if (!lane->portable && lanes_have_avx512())
+    if (processor_vectors() == VECTORS_AVX512)
         return count_avx512(lane, all, tally);
-    if (!lane->portable && __builtin_cpu_supports("avx2"))
+    if (processor_vectors() == VECTORS_AVX2)
         return count_avx2(lane, all, tally);
 #endif
     return count_batch(lane, all, (struct kernels){pick_portably, spread_portably}, tally);

@@ -28,7 +28,6 @@ struct lane {
     uint64_t intervals, lowest;
     struct weighted_sum dosed;
     bool below_ladder;
-    bool portable; /* for comparing the kernels: use none that this processor need not have */
     /* Each channel's newest starts and ends, at half the size so that they stay in the cache. */
     uint64_t channels, packed_serial, packed_intervals, packed_weights;
     uint64_t *packed[CHANNELS_MAX];
@@ -42,7 +41,3 @@ void lane_count(struct lane *lane, bool all, struct tally *tally);
 void lane_unpack(struct lane *lane, struct tally *tally);
 /* Frees what it owns. */
 void lane_release(struct lane *lane);
-
-/* Whether this processor has what the vector code needs. */
-bool lanes_have_avx512(void);
-#define LANES_AVX512 __attribute__((target("avx512f,avx512dq,avx512vl,popcnt")))

@@ -9,11 +9,14 @@ struct decay_history *rate_history_of(struct rate_history *history, struct decay
     return decay_obtain(&history->decays, key, sizeof(struct decay_history));
 }
 
-void rate_history_add(struct rate_history *history, const struct tally *more)
+void rate_history_add(struct rate_history *history, const struct rate_counts *before,
+                      const struct rate_counts *now)
 {
-    history->duration_s[history->newest] += more->duration_s;
-    FOR_COUNTED (decay, more)
-        rate_history_of(history, decay->key)->photons[history->newest] += decay_photons(decay);
+    history->duration_s[history->newest] += now->duration_s - before->duration_s;
+    for (unsigned channel = 0; channel < CHANNELS_MAX; channel++)
+        if (now->photons[channel] > before->photons[channel])
+            rate_history_of(history, whole_decay(channel))->photons[history->newest] +=
+                now->photons[channel] - before->photons[channel];
 }
 
 double rate_history_remaining_s(const struct rate_history *history)

@@ -162,7 +162,7 @@ static void count_t2(struct stream_counter *counter, const uint32_t *words, size
     for (size_t done = 0; done < folded.count; done += SURVEY_WORDS_MAX) {
         size_t part = folded.count - done;
         part = part < SURVEY_WORDS_MAX ? part : SURVEY_WORDS_MAX;
-        struct survey survey = counter->clock.survey(counter->t3, folded.words + done, part);
+        struct survey survey = survey_records(counter->t3, folded.words + done, part);
         count_t3(counter, folded.words + done, part, &survey, ledger);
     }
 }
@@ -197,14 +197,33 @@ void stream_counter_break(struct stream_counter *counter, struct ledger *ledger)
         follower_break(counter->follower);
 }
 
+double stream_counter_uncollected_s(const struct stream_counter *counter)
+{
+    return (double)(counter->clock.elapsed_ticks - counter->collected_ticks) *
+           counter->info.tick_ns * 1e-9;
+}
+
+struct rate_counts stream_counter_glance(const struct stream_counter *counter)
+{
+    struct rate_counts counts = {.duration_s = counter->recent.duration_s};
+    FOR_COUNTED (decay, &counter->recent)
+        counts.photons[decay->key.channel] = decay_photons(decay);
+    if (!counter->bins)
+        return counts;
+    counts.duration_s += stream_counter_uncollected_s(counter);
+    for (unsigned channel = 0; channel < CHANNELS_MAX; channel++)
+        counts.photons[channel] += bin_counter_photons(counter->bins, channel);
+    return counts;
+}
+
 void stream_counter_collect(struct stream_counter *counter, struct ledger *ledger)
 {
     if (!counter->bins)
         return;
     bin_counter_empty_into(counter->bins, &counter->recent);
     stream_ticks ticks = counter->clock.elapsed_ticks - counter->collected_ticks;
+    counter->recent.duration_s = stream_counter_uncollected_s(counter);
     counter->collected_ticks = counter->clock.elapsed_ticks;
-    counter->recent.duration_s = (double)ticks * counter->info.tick_ns * 1e-9;
     if (!counter->fold && counter->info.counts_pulses)
         counter->recent.pulses = (uint64_t)ticks;
     struct time_axis axis = present_axis(counter);

@@ -40,4 +40,8 @@ size_t stream_counter_add(struct stream_counter *counter, const uint32_t *words,
 void stream_counter_break(struct stream_counter *counter, struct ledger *ledger);
 /* Brings `recent` and the ledger's axes up to date. */
 void stream_counter_collect(struct stream_counter *counter, struct ledger *ledger);
+/* What `recent` would then hold. This is much the quicker. */
+struct rate_counts stream_counter_glance(const struct stream_counter *counter);
+/* The stream's time since the last collection. */
+double stream_counter_uncollected_s(const struct stream_counter *counter);
 void stream_counter_warn(const struct stream_counter *counter, struct notices *warnings);

@@ -2,7 +2,7 @@
 
 void record_clock_start(struct record_clock *clock, const struct record_format *format)
 {
-    *clock = (struct record_clock){.format = format, .survey = survey_implementation(0)};
+    *clock = (struct record_clock){.format = format};
 }
 
 void record_clock_break(struct record_clock *clock)
@@ -79,7 +79,7 @@ size_t record_clock_advance(struct record_clock *clock, const uint32_t *words, s
         rejoin(clock, record_decode(clock->format, words[0]));
         count = 1;
     }
-    *survey = clock->survey(clock->format, words, count);
+    *survey = survey_records(clock->format, words, count);
     if (count == 0)
         return 0;
     struct event last = record_decode(clock->format, words[count - 1]);
@@ -91,6 +91,6 @@ size_t record_clock_advance(struct record_clock *clock, const uint32_t *words, s
         return count;
     }
     count = advance_singly(clock, words, count, limit_ticks, limit_photons);
-    *survey = clock->survey(clock->format, words, count);
+    *survey = survey_records(clock->format, words, count);
     return count;
 }

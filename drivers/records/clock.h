@@ -11,7 +11,6 @@ __extension__ typedef __int128 stream_ticks;
 
 struct record_clock {
     const struct record_format *format;
-    survey_fn *survey;
     /* Up to and including the last event's tick. */
     stream_ticks elapsed_ticks;
     /* Where the last overflow lies on that scale. Negative just after a break. */

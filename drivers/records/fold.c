@@ -4,17 +4,29 @@
 #include <string.h>
 
 #include "common/memory.h"
+#include "common/processor.h"
 #include "drivers/records/fold_state.h"
 
 static const double PATIENCE_NS = 2e9;
 /* Keeps every product of times within 64 bits, whatever tick a file claims. */
 static const double PATIENCE_MAX = 0x1p52;
 
+static const struct fold_kernels *fastest_kernels(void)
+{
+#ifdef __x86_64__
+    if (processor_vectors() == VECTORS_AVX512)
+        return &fold_avx512_kernels;
+    if (processor_vectors() == VECTORS_AVX2)
+        return &fold_avx2_kernels;
+#endif
+    return &fold_portable_kernels;
+}
+
 struct fold *fold_create(const struct stream_info *info)
 {
     struct fold *fold = allocate(1, sizeof *fold);
     fold->info = *info;
-    fold->kernels = fold_vector_kernels() ? fold_vector_kernels() : &fold_portable_kernels;
+    fold->kernels = fastest_kernels();
     fold->unit_ns = info->tick_ns / TICK;
     fold->patience = (int64_t)fmax(0, fmin(PATIENCE_NS / fold->unit_ns, PATIENCE_MAX));
     /* Only the start of these is ever touched, unless syncs are rare. */

@@ -4,21 +4,13 @@
 #ifdef __x86_64__
 #include <immintrin.h>
 
-#define VECTOR __attribute__((target("avx512f,avx512dq,avx512vl,popcnt,bmi")))
-
-enum {
-    TICK_BITS = 6,
-    WRAP_BITS = 10,
-    BATCH = 256,
-};
-
 /* The lanes before the first of `odd`, and before `count`. */
-VECTOR static unsigned lanes_before(unsigned odd, size_t count, unsigned lanes)
+WITH_AVX512 static unsigned lanes_before(unsigned odd, size_t count, unsigned lanes)
 {
     return _tzcnt_u32(odd | 1U << (count < lanes ? count : lanes));
 }
 
-VECTOR static void store_times(uint64_t *times, uint64_t base, __m512i ticks, __m512i low_bits)
+WITH_AVX512 static void store_times(uint64_t *times, uint64_t base, __m512i ticks, __m512i low_bits)
 {
     __m256i halves[][2] = {
         {_mm512_castsi512_si256(ticks), _mm512_castsi512_si256(low_bits)},
@@ -31,8 +23,8 @@ VECTOR static void store_times(uint64_t *times, uint64_t base, __m512i ticks, __
                                  _mm512_cvtepu32_epi64(halves[half][1])));
 }
 
-VECTOR static size_t sort(struct held *shared, const struct t2_fields *fields, uint64_t base,
-                          const uint32_t *words, size_t count)
+WITH_AVX512 static size_t sort(struct held *shared, const struct t2_fields *fields, uint64_t base,
+                               const uint32_t *words, size_t count)
 {
     const __m512i lanes = _mm512_set_epi32(15, 14, 13, 12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1, 0);
     const __m512i time_bits = _mm512_set1_epi32((int)fields->time_bits);
@@ -74,8 +66,8 @@ struct brackets {
 };
 
 /* The syncs on either side of each photon. They are mostly so close that no gather is needed. */
-VECTOR static struct brackets bracket(const uint64_t *syncs, uint32_t first, __m512i next,
-                                      __mmask8 present)
+WITH_AVX512 static struct brackets bracket(const uint64_t *syncs, uint32_t first, __m512i next,
+                                           __mmask8 present)
 {
     const __m512i one = _mm512_set1_epi64(1);
     __m512i ahead = next - _mm512_set1_epi64(first);
@@ -88,9 +80,8 @@ VECTOR static struct brackets bracket(const uint64_t *syncs, uint32_t first, __m
                              _mm512_permutex2var_epi64(low, ahead + one, high)};
 }
 
-/* Gives each photon's word above the count of overflows that go before it. Returns how many. */
-VECTOR static size_t locate_batch(const struct held *held, struct placing *placing, size_t count,
-                                  uint64_t *restrict pairs)
+WITH_AVX512 static size_t locate_batch(const struct held *held, struct placing *placing,
+                                       size_t count, uint64_t *restrict pairs)
 {
     const uint64_t *syncs = held->syncs, *photons = held->photons + held->photon;
     const uint32_t *syncs_before = held->syncs_before + held->photon;
@@ -136,7 +127,7 @@ VECTOR static size_t locate_batch(const struct held *held, struct placing *placi
     return count;
 }
 
-VECTOR static void place(struct held *held, struct placing *placing, size_t end)
+WITH_AVX512 static void place(struct held *held, struct placing *placing, size_t end)
 {
     const __m512i overflow = _mm512_set1_epi64(T3_OVERFLOW_WORD);
     const unsigned photon_lanes = 0xAAAA;
@@ -156,15 +147,6 @@ VECTOR static void place(struct held *held, struct placing *placing, size_t end)
         placing->word = word;
     }
 }
-#endif
 
-const struct fold_kernels *fold_vector_kernels(void)
-{
-#ifdef __x86_64__
-    static const struct fold_kernels kernels = {sort, place};
-    if (__builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl") &&
-        __builtin_cpu_supports("bmi"))
-        return &kernels;
+const struct fold_kernels fold_avx512_kernels = {sort, place};
 #endif
-    return NULL;
-}

@@ -6,20 +6,25 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "common/processor.h"
 #include "common/values.h"
 
 /* Times count 64ths of a tick and wrap around, so only their differences mean anything. A photon
  * keeps its channel in the lowest bits. */
 enum {
-    TICK = CHANNELS_MAX,
+    TICK_BITS = 6,
+    TICK = 1 << TICK_BITS,
     T3_BINS = 32768,
-    T3_WRAP = 1024,
+    WRAP_BITS = 10,
+    T3_WRAP = 1 << WRAP_BITS,
     WRAPS_PER_WORD = T3_WRAP - 1,
     /* Added before a truncation, so that it rounds down for a photon just ahead of its sync. */
     PULSE_OFFSET = 2 * T3_WRAP,
     /* A kernel may touch so many items beyond the end of a queue or of its output. */
     KERNEL_OVERREACH = 16,
+    BATCH = 256,
 };
+_Static_assert((int)CHANNELS_MAX <= (int)TICK, "a channel fits below the ticks");
 
 #define T3_OVERFLOW_WORD 0xFE000000U
 
@@ -83,6 +88,11 @@ struct fold_kernels {
     void (*place)(struct held *held, struct placing *placing, size_t end);
 };
 
-extern const struct fold_kernels fold_portable_kernels;
-/* NULL if this processor has none. */
-const struct fold_kernels *fold_vector_kernels(void);
+/* Gives each photon's word above the count of overflows that go before it. Returns how many. */
+typedef size_t batch_locator(const struct held *held, struct placing *placing, size_t count,
+                             uint64_t *pairs);
+void fold_place_in_batches(struct held *held, struct placing *placing, size_t end,
+                           batch_locator *locator);
+
+/* The last two only on x86-64. */
+extern const struct fold_kernels fold_portable_kernels, fold_avx2_kernels, fold_avx512_kernels;

@@ -1,9 +1,5 @@
 #include "drivers/records/fold_kernels.h"
 
-enum {
-    BATCH = 128
-};
-
 /* Photons and syncs come in no order that a processor could predict. So each record is written to
  * both queues, and only one of them grows. */
 static size_t sort(struct held *held, const struct t2_fields *layout, uint64_t base,
@@ -30,9 +26,8 @@ static size_t sort(struct held *held, const struct t2_fields *layout, uint64_t b
     return i;
 }
 
-/* Gives each photon's word, and the overflows that go before it. Returns how many there are. */
 static size_t locate_batch(const struct held *held, struct placing *shared, size_t count,
-                           uint32_t *restrict words, uint32_t *restrict wraps)
+                           uint64_t *restrict pairs)
 {
     struct placing placing = *shared;
     const uint64_t *syncs = held->syncs, *photons = held->photons + held->photon;
@@ -48,28 +43,34 @@ static size_t locate_batch(const struct held *held, struct placing *shared, size
         if (!grid_holds(&placing.grid, at.pulse) || at.bin >= T3_BINS || passed > WRAPS_PER_WORD)
             break;
         placing.wrapped = pulse / T3_WRAP;
-        wraps[i] = (uint32_t)passed;
-        words[i] = (uint32_t)(photons[i] % TICK) << 25 | at.bin << 10 | (uint32_t)(pulse % T3_WRAP);
+        pairs[i] =
+            ((photons[i] % TICK) << 25 | at.bin << WRAP_BITS | pulse % T3_WRAP) << 32 | passed;
     }
     shared->wrapped = placing.wrapped;
     return i;
 }
 
 /* In two passes, as a store whose address waits for a division holds up the loads after it. */
-static void place(struct held *held, struct placing *placing, size_t end)
+void fold_place_in_batches(struct held *held, struct placing *placing, size_t end,
+                           batch_locator *locator)
 {
-    uint32_t words[BATCH], wraps[BATCH];
+    uint64_t pairs[BATCH];
     for (size_t count = BATCH; count == BATCH; held->photon += count) {
         size_t left = end - held->photon;
-        count = locate_batch(held, placing, left < BATCH ? left : BATCH, words, wraps);
+        count = locator(held, placing, left < BATCH ? left : BATCH, pairs);
         uint32_t *word = placing->word;
         for (size_t i = 0; i < count; i++) {
-            *word = T3_OVERFLOW_WORD | wraps[i];
-            word += wraps[i] != 0;
-            *word++ = words[i];
+            *word = T3_OVERFLOW_WORD | (uint32_t)pairs[i];
+            word += (uint32_t)pairs[i] != 0;
+            *word++ = (uint32_t)(pairs[i] >> 32);
         }
         placing->word = word;
     }
+}
+
+static void place(struct held *held, struct placing *placing, size_t end)
+{
+    fold_place_in_batches(held, placing, end, locate_batch);
 }
 
 const struct fold_kernels fold_portable_kernels = {sort, place};

@@ -1,6 +1,6 @@
 #include "drivers/records/survey.h"
 
-#define INLINED static inline __attribute__((always_inline))
+#include "common/processor.h"
 
 INLINED uint32_t marker_bits(uint32_t word, bool t2)
 {
@@ -59,33 +59,28 @@ INLINED struct survey survey_any(const struct record_format *format, const uint3
     }
 }
 
-static struct survey survey_portable(const struct record_format *format, const uint32_t *words,
-                                     size_t count)
-{
-    return survey_any(format, words, count);
-}
-
 #ifdef __x86_64__
-__attribute__((target("avx2"))) static struct survey
-survey_avx2(const struct record_format *format, const uint32_t *words, size_t count)
+WITH_AVX2 static struct survey survey_avx2(const struct record_format *format,
+                                           const uint32_t *words, size_t count)
 {
     return survey_any(format, words, count);
 }
 
-__attribute__((target("avx512f"))) static struct survey
-survey_avx512(const struct record_format *format, const uint32_t *words, size_t count)
+WITH_AVX512 static struct survey survey_avx512(const struct record_format *format,
+                                               const uint32_t *words, size_t count)
 {
     return survey_any(format, words, count);
 }
 #endif
 
-survey_fn *survey_implementation(unsigned index)
+struct survey survey_records(const struct record_format *format, const uint32_t *words,
+                             size_t count)
 {
 #ifdef __x86_64__
-    if (__builtin_cpu_supports("avx512f") && index-- == 0)
-        return survey_avx512;
-    if (__builtin_cpu_supports("avx2") && index-- == 0)
-        return survey_avx2;
+    if (processor_vectors() == VECTORS_AVX512)
+        return survey_avx512(format, words, count);
+    if (processor_vectors() == VECTORS_AVX2)
+        return survey_avx2(format, words, count);
 #endif
-    return index == 0 ? survey_portable : NULL;
+    return survey_any(format, words, count);
 }

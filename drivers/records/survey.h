@@ -15,8 +15,6 @@ struct survey {
     uint32_t photon_bits; /* all photon words ORed, which bounds their channels and bins */
 };
 
-typedef struct survey survey_fn(const struct record_format *format, const uint32_t *words,
-                                size_t count);
-
-/* The implementations that this processor can run, fastest first; NULL past the portable one. */
-survey_fn *survey_implementation(unsigned index);
+/* At most SURVEY_WORDS_MAX. */
+struct survey survey_records(const struct record_format *format, const uint32_t *words,
+                             size_t count);

@@ -2,74 +2,29 @@
 #include <gsl/gsl_statistics_double.h>
 #include <stdio.h>
 
-#include "common/clock.h"
-#include "common/memory.h"
 #include "daemon/pipeline/pipeline.h"
-#include "drivers/driver.h"
+#include "tests/bench/records.h"
 
 enum {
-    RECORDS = 50000000,
-    REPEATS = 3,
-    ROW_BINS = 32768,
+    REPEATS = 5
 };
 
-static const char *scan[] = {"sim.scan_width=256", "sim.pixel_s=3e-6", "sim.channels=2",
-                             "sim.period_ns=12.5", "sim.mu=0.6",       "sim.dead_time_ns=0.65",
-                             "sim.tau_ns=3",       "image.binning=1"};
-
-static double cpu_s(void)
-{
-    return clock_s(CLOCK_THREAD_CPUTIME_ID);
-}
-
-static bool simulate(struct settings *settings, struct stream_info *info, uint32_t *words)
-{
-    static struct driver_report report;
-    struct settings_origin origin = {.overrides = scan, .override_count = LENGTH(scan)};
-    const struct driver *driver = driver_by_name("sim");
-    bool loaded = settings_load(settings, &origin, &report.error);
-    settings->source.speed = NAN;
-    void *source = loaded ? driver->open(&settings->source, info, &report) : NULL;
-    if (!source)
-        return false;
-    for (size_t count = 0; count < RECORDS;) {
-        struct block block = {0};
-        block.words = words + count;
-        driver->read(source, &block, &report);
-        count += block.count;
-    }
-    driver->close(source);
-    return true;
-}
-
-/* One histogram for each channel, as anyone would write it first. */
-__attribute__((noinline)) static uint64_t count_plainly(const uint32_t *words)
-{
-    static uint32_t bins[CHANNELS_MAX][ROW_BINS];
-    uint64_t overflows = 0;
-    for (size_t i = 0; i < RECORDS; i++) {
-        uint32_t word = words[i], channel = word >> 25 & 63;
-        if (!(word >> 31))
-            bins[channel][word >> 10 & 0x7FFF]++;
-        else if (channel == 63)
-            overflows += word & 1023 ? word & 1023 : 1;
-    }
-    return overflows + bins[0][words[0] % ROW_BINS];
-}
+static const char *const scan[] = {
+    "sim.scan_width=256", "sim.pixel_s=3e-6", "sim.channels=2",
+    "sim.period_ns=12.5", "sim.mu=0.6",       "sim.dead_time_ns=0.65",
+    "sim.tau_ns=3",       "image.binning=1",  NULL};
 
 /* Returns the time of a second pass. The first plans the cells and faults the memory in. */
-static double count(const struct settings *settings, const struct stream_info *info,
-                    uint32_t *words, const struct reading **reading)
+static double count(const struct records *records, const struct stream_info *info,
+                    const struct reading **reading)
 {
     double start_s = 0;
-    struct pipeline *pipeline = pipeline_create(settings);
+    struct pipeline *pipeline = pipeline_create(&records->settings);
     pipeline_begin(pipeline, info);
     for (int pass = 0; pass < 2; pass++) {
         start_s = cpu_s();
         for (size_t done = 0; done < RECORDS; done += BLOCK_WORDS) {
-            struct block block = {.count =
-                                      RECORDS - done < BLOCK_WORDS ? RECORDS - done : BLOCK_WORDS};
-            block.words = words + done;
+            struct block block = block_at(records, done);
             pipeline_feed(pipeline, &block);
         }
     }
@@ -100,35 +55,24 @@ static double fit_us(const struct settings *settings, const struct reading *read
     return gsl_stats_median(times_us, 1, REPEATS);
 }
 
-static void print_rate(const char *name, double *times_s)
-{
-    printf("%s %.0f Mrecords/s\n", name, RECORDS * 1e-6 / gsl_stats_median(times_s, 1, REPEATS));
-}
-
 int main(void)
 {
-    static struct settings settings;
-    struct stream_info info = {0};
-    uint32_t *words = allocate_pages((RECORDS + BLOCK_WORDS) * sizeof(uint32_t));
-    if (!simulate(&settings, &info, words))
-        return EXIT_FAILURE;
-    struct stream_info unscanned = info;
+    const struct records *records = simulate_records(scan);
+    struct stream_info unscanned = records->info;
     unscanned.scan = (struct scan){0};
     const struct reading *reading = NULL;
     double obvious_s[REPEATS], sorting_s[REPEATS], all_s[REPEATS];
     for (size_t i = 0; i < REPEATS; i++) {
-        double start_s = cpu_s();
-        if (count_plainly(words) == 0)
-            return EXIT_FAILURE;
-        obvious_s[i] = cpu_s() - start_s;
-        double whole_decays_s = count(&settings, &unscanned, words, &reading);
-        all_s[i] = count(&settings, &info, words, &reading);
+        uint64_t photons;
+        obvious_s[i] = obvious_loop_s(records, &photons);
+        double whole_decays_s = count(records, &unscanned, &reading);
+        all_s[i] = count(records, &records->info, &reading);
         sorting_s[i] = all_s[i] - whole_decays_s;
     }
-    print_rate("obvious", obvious_s);
-    print_rate("sorting", sorting_s);
-    print_rate("all", all_s);
-    printf("fit %.2f us\n", fit_us(&settings, reading));
+    print_rate("obvious", "scan", obvious_s, REPEATS);
+    print_rate("sorting", "scan", sorting_s, REPEATS);
+    print_rate("all", "scan", all_s, REPEATS);
+    printf("fit %.2f us\n", fit_us(&records->settings, reading));
     reading_free(reading);
     return EXIT_SUCCESS;
 }

@@ -20,9 +20,10 @@ def kernels(build: Path, _: Path, verdict: Verdict) -> None:
     print("A scan of 256 x 256 on two channels, 50 million records in memory")
     figure = figures(build / "bench/bench_image")
     verdict.note("million records a second: sorting / with the whole decays / obvious loop",
-                 f"{figure['sorting']:.0f} / {figure['all']:.0f} / {figure['obvious']:.0f}")
+                 f"{figure['sorting_scan']:.0f} / {figure['all_scan']:.0f} / "
+                 f"{figure['obvious_scan']:.0f}")
     verdict.check("sorting into pixels: times the obvious loop",
-                  figure["sorting"] / figure["obvious"], 0.25, math.inf)
+                  figure["sorting_scan"] / figure["obvious_scan"], 0.25, math.inf)
     verdict.check("a pixel's fit, µs", figure["fit"], 0, 3)
 
 

@@ -2,7 +2,8 @@ BENCH_PROGRAMS := $(patsubst tests/bench/%.c,$(BUILD)/bench/%,$(wildcard tests/b
 # Built with the tests, so that they cannot rot.
 TEST_PROGRAMS += $(BENCH_PROGRAMS)
 
-$(BENCH_PROGRAMS): $(BUILD)/bench/%: $(BUILD)/obj/tests/bench/%.o $(CORE)
+$(BENCH_PROGRAMS): $(BUILD)/bench/%: $(BUILD)/obj/tests/bench/%.o \
+		$(call objects,tests/bench/records.c) $(CORE)
 	@mkdir -p $(@D)
 	@$(LINK)
 

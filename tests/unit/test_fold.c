@@ -68,23 +68,24 @@ static struct outcome run_fold(struct fold *fold, const struct t2_stream *stream
     return outcome;
 }
 
-/* With the fastest code in one piece size, and with the portable code in another: both must agree.
- */
+/* With the portable code in one piece size, and with the vector code in another: all must agree. */
 static struct outcome run_both(const struct t2_stream *stream, struct stream_info info,
                                size_t piece, size_t portable_piece)
 {
-    struct fold *portable = fold_create(&info);
-    portable->kernels = &fold_portable_kernels;
-    struct outcome first = run_fold(portable, stream, portable_piece);
+    processor_limit(VECTORS_PORTABLE);
+    struct outcome first = run_fold(fold_create(&info), stream, portable_piece), second;
     first.photons = duplicate(first.photons, first.placed, sizeof *first.photons);
-    struct outcome second = run_fold(fold_create(&info), stream, piece);
-    assert_int_equal(first.placed, second.placed);
-    assert_int_equal(first.pulses, second.pulses);
-    assert_int_equal(first.lost_records, second.lost_records);
-    for (size_t i = 0; i < first.placed; i++)
-        assert_true(first.photons[i].pulse == second.photons[i].pulse &&
-                    first.photons[i].delay_ns == second.photons[i].delay_ns &&
-                    first.photons[i].channel == second.photons[i].channel);
+    for (enum vectors widest = VECTORS_AVX2; widest <= VECTORS_AVX512; widest++) {
+        processor_limit(widest);
+        second = run_fold(fold_create(&info), stream, piece);
+        assert_int_equal(first.placed, second.placed);
+        assert_int_equal(first.pulses, second.pulses);
+        assert_int_equal(first.lost_records, second.lost_records);
+        for (size_t i = 0; i < first.placed; i++)
+            assert_true(first.photons[i].pulse == second.photons[i].pulse &&
+                        first.photons[i].delay_ns == second.photons[i].delay_ns &&
+                        first.photons[i].channel == second.photons[i].channel);
+    }
     free(first.photons);
     return second;
 }

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "common/memory.h"
+#include "common/processor.h"
 #include "daemon/acquire/ingest.h"
 #include "daemon/acquire/lane.h"
 #include "daemon/estimate/estimator.h"
@@ -165,10 +166,10 @@ static void a_guard_gives_the_literal_counts_and_exposure(void **state)
 static void all_kernels_count_alike(void **state)
 {
     (void)state;
-    struct tally tallies[2] = {0};
-    for (size_t portable = 0; portable < 2; portable++) {
+    struct tally tallies[VECTORS_AVX512 + 1] = {0};
+    for (enum vectors widest = 0; widest <= VECTORS_AVX512; widest++) {
         struct lane *lane = allocate(1, sizeof *lane);
-        lane->portable = portable;
+        processor_limit(widest);
         lane->plan.ladder =
             (struct age_ladder){.serial = 1, .cells = BINS, .base = 1200, .unit_shift = 5};
         lane->plan.least_dosed = 9;
@@ -179,18 +180,18 @@ static void all_kernels_count_alike(void **state)
             lane->pulses[lane->held] = pulse += 1 + (unsigned)rand_r(&seed) % 3;
             lane->places[lane->held] = (unsigned)rand_r(&seed) % BINS;
             if (++lane->held == LANE_PHOTONS)
-                lane_count(lane, false, &tallies[portable]);
+                lane_count(lane, false, &tallies[widest]);
         }
-        lane_count(lane, true, &tallies[portable]);
-        lane_unpack(lane, &tallies[portable]);
+        lane_count(lane, true, &tallies[widest]);
+        lane_unpack(lane, &tallies[widest]);
         lane_release(lane);
         free(lane);
+        assert_same_cells(&tally_decay(&tallies[0], whole_decay(0))->intervals,
+                          &tally_decay(&tallies[widest], whole_decay(0))->intervals);
     }
-    assert_same_cells(&tally_decay(&tallies[0], whole_decay(0))->intervals,
-                      &tally_decay(&tallies[1], whole_decay(0))->intervals);
     assert_int_equal(tally_decay(&tallies[0], whole_decay(0))->intervals.count, 4999);
-    tally_free(&tallies[0]);
-    tally_free(&tallies[1]);
+    for (size_t i = 0; i < LENGTH(tallies); i++)
+        tally_free(&tallies[i]);
 }
 
 /* Returns the share of the photons that the fit used. */

@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "common/processor.h"
 #include "drivers/records/survey.h"
 
 static void documented_records_decode(void **state)
@@ -48,7 +49,6 @@ static void every_instruction_set_agrees_with_the_decoder(void **state)
     unsigned seed = 2;
     uint32_t words[SURVEY_WORDS_MAX + 8];
     const struct record_format *format;
-    survey_fn *survey;
     for (unsigned round = 0; round < 200; round++) {
         size_t count = round ? (size_t)rand_r(&seed) % (round % 2 ? 40 : 2049) : SURVEY_WORDS_MAX;
         uint32_t *start = words + round % 8;
@@ -56,8 +56,9 @@ static void every_instruction_set_agrees_with_the_decoder(void **state)
             start[i] = random_word(&seed, round);
         for (unsigned f = 0; (format = record_format_at(f)); f++) {
             struct survey expected = survey_by_decoding(format, start, count);
-            for (unsigned i = 0; (survey = survey_implementation(i)); i++) {
-                struct survey found = survey(format, start, count);
+            for (enum vectors widest = 0; widest <= VECTORS_AVX512; widest++) {
+                processor_limit(widest);
+                struct survey found = survey_records(format, start, count);
                 assert_memory_equal(&found, &expected, sizeof found);
             }
         }

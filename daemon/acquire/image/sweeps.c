@@ -44,7 +44,7 @@ static void keep_lead_in(struct sweeps *sweeps)
     memmove(sweeps->words, sweeps->words + sweeps->count - LEAD_IN_WORDS,
             LEAD_IN_WORDS * sizeof *sweeps->words);
     sweeps->count = LEAD_IN_WORDS;
-    struct survey kept = survey_implementation(0)(sweeps->format, sweeps->words, sweeps->count);
+    struct survey kept = survey_records(sweeps->format, sweeps->words, sweeps->count);
     sweeps->first_overflow =
         sweeps->last_overflow - (int64_t)kept.overflows * sweeps->format->wrap_ticks;
 }
@@ -176,13 +176,12 @@ static void add_marked(struct sweeps *sweeps, const uint32_t *words, size_t coun
 
 void sweeps_add(struct sweeps *sweeps, const uint32_t *words, size_t count)
 {
-    survey_fn *survey_of = survey_implementation(0);
     for (size_t part; count > 0; words += part, count -= part) {
         /* An endless line is given up at the same record, whatever the blocks. */
         size_t room = sweeps->open ? LINE_WORDS_MAX + 1 - sweeps->count : SURVEY_WORDS_MAX;
         part = count < SURVEY_WORDS_MAX ? count : SURVEY_WORDS_MAX;
         part = part < room ? part : room;
-        struct survey survey = survey_of(sweeps->format, words, part);
+        struct survey survey = survey_records(sweeps->format, words, part);
         if (survey.markers > 0) {
             add_marked(sweeps, words, part);
         } else {
