@@ -53,6 +53,13 @@ void *allocate_pages(size_t size)
     return allocated(pages == MAP_FAILED ? NULL : pages);
 }
 
+void *allocate_dense_pages(size_t size)
+{
+    void *pages = allocate_pages(size);
+    madvise(pages, size, MADV_HUGEPAGE);
+    return pages;
+}
+
 void free_pages(void *pages, size_t size)
 {
     munmap(pages, size);

@@ -17,6 +17,8 @@ void *duplicate(const void *items, size_t count, size_t size) __attribute__((ret
 
 /* Zeroed and page-aligned; a page takes memory only once it is written to. */
 void *allocate_pages(size_t size) __attribute__((returns_nonnull));
+/* For memory that will all be used: it comes in large pages, with far fewer faults. */
+void *allocate_dense_pages(size_t size) __attribute__((returns_nonnull));
 void free_pages(void *pages, size_t size);
 /* Takes what another library's allocator returned, and treats NULL alike. */
 void *allocated(void *memory) __attribute__((returns_nonnull));

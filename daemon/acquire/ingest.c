@@ -4,7 +4,6 @@
 #include <math.h>
 
 #include "common/memory.h"
-#include "daemon/acquire/stream_counter.h"
 #include "daemon/acquire/window.h"
 
 /* Rate meters and lasers wander by less; a changed repetition rate differs by far more. */
@@ -364,6 +363,16 @@ void ingest_set_planner(struct ingest *ingest, interval_planner *planner, double
     } else if (planner && !same_guard) {
         follower_doubt_plans(ingest->counter.follower);
     }
+}
+
+void ingest_set_listener(struct ingest *ingest, struct record_listener listener)
+{
+    ingest->counter.listener = listener;
+}
+
+struct stream_info ingest_heard(const struct ingest *ingest)
+{
+    return stream_counter_heard(&ingest->counter);
 }
 
 void ingest_set_slices(struct ingest *ingest, struct slice_rule rule)

@@ -4,6 +4,7 @@
 #include "common/notice.h"
 #include "daemon/acquire/cutter.h"
 #include "daemon/acquire/ledger.h"
+#include "daemon/acquire/stream_counter.h"
 #include "drivers/stream_info.h"
 
 struct ingest;
@@ -52,6 +53,9 @@ void ingest_set_window(struct ingest *ingest, double window_s);
 /* With a planner, the intervals between photons are counted too, where it finds a need. It is
  * called at fixed places in the stream, and given `guard_ns`. */
 void ingest_set_planner(struct ingest *ingest, interval_planner *planner, double guard_ns);
+/* For the one that makes images; zeroed for none. It may ask what it hears, and nothing else. */
+void ingest_set_listener(struct ingest *ingest, struct record_listener listener);
+struct stream_info ingest_heard(const struct ingest *ingest);
 /* Another rule begins a new slice. */
 void ingest_set_slices(struct ingest *ingest, struct slice_rule rule);
 /* Ends the slice that is open, and its epoch. */

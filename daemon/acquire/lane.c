@@ -19,7 +19,7 @@ enum {
     ROOM = LANE_PHOTONS + LANE_VECTOR,
     DOSE_ROOM = LANE_SPAN + ROOM,
     BELOW_UNITS = 3, /* rounding to cells puts no gap further below the ladder */
-    SUM_COPIES = 4,  /* so that an addition need not wait for the one before */
+    SUM_COPIES = 8,  /* so that an addition need not wait for the one before */
     /* A packed sum has its count in these bits, and its weight above. */
     COUNT_BITS = 22,
     /* Longer intervals outlast any ladder, and are classed as this long. */
@@ -251,7 +251,9 @@ INLINED void enter_pulses(const struct batch *restrict batch, const float *restr
         sums[slot[i]] += values.paired[i];
     for (size_t age = 0; age < AGE_CLASSES; age++) {
         const pair *copies = sums + age * SUM_COPIES;
-        pair sum = copies[0] + copies[1] + (copies[2] + copies[3]);
+        pair sum = {0};
+        for (size_t copy = 0; copy < SUM_COPIES; copy++)
+            sum += copies[copy];
         table->pulses[age].plain += (uint64_t)(int64_t)sum[0];
         table->pulses[age].weighted +=
             (uint64_t)(int64_t)(sum[1] < 0x1p62F ? sum[1] + 0.5F : 0x1p62F);

@@ -104,12 +104,25 @@ static struct time_axis present_axis(const struct stream_counter *counter)
     return axis;
 }
 
+struct stream_info stream_counter_heard(const struct stream_counter *counter)
+{
+    struct stream_info info = counter->info;
+    if (counter->fold) {
+        info.records = counter->t3;
+        info.bin_ps = fold_bin_ps(counter->fold);
+        info.tick_ns = info.period_ns = fold_period_ns(counter->fold);
+    }
+    return info;
+}
+
 static void count_t3(struct stream_counter *counter, const uint32_t *words, size_t count,
                      const struct survey *survey, struct ledger *ledger)
 {
     bin_counter_add(counter->bins, words, count, survey);
     if (counter->epoch)
         epoch_add_words(counter->epoch, words, count);
+    if (counter->listener.hear)
+        counter->listener.hear(counter->listener.context, words, count, survey);
     if (!counter->info.counts_pulses)
         return;
     struct time_axis axis = present_axis(counter);
@@ -142,6 +155,7 @@ static void count_t2(struct stream_counter *counter, const uint32_t *words, size
                      struct ledger *ledger)
 {
     struct folded folded;
+    fold_pass_markers(counter->fold, counter->listener.hear);
     fold_records(counter->fold, words, count, &folded);
     sample_unsynced(counter, words, count, ledger);
     counter->recent.pulses += folded.pulses;

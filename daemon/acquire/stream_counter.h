@@ -11,6 +11,12 @@
 #include "drivers/records/clock.h"
 #include "drivers/records/fold.h"
 
+/* Hears the T3 records, as recorded or folded, at most SURVEY_WORDS_MAX at a time. */
+struct record_listener {
+    void (*hear)(void *context, const uint32_t *words, size_t count, const struct survey *survey);
+    void *context;
+};
+
 struct stream_counter {
     struct stream_info info;
     struct record_clock clock;
@@ -22,7 +28,8 @@ struct stream_counter {
     struct follower *follower; /* NULL: no intervals are counted. The owner makes and stops it */
     struct tally recent;       /* the owner takes this on and clears it */
     struct epoch *epoch;       /* NULL, or where the T3 records are kept for slices */
-    uint64_t folded_pulses;    /* ever */
+    struct record_listener listener;
+    uint64_t folded_pulses; /* ever */
     bool sync_missing;
     uint64_t inferred_losses;
 };
@@ -33,6 +40,10 @@ void stream_counter_begin(struct stream_counter *counter, const struct stream_in
                           struct ledger *ledger);
 /* The stream goes on, but into another ledger. */
 void stream_counter_rebase(struct stream_counter *counter, const struct ledger *ledger);
+
+/* The stream as its listener hears it. For T2 that is known once there has been a record to hear.
+ */
+struct stream_info stream_counter_heard(const struct stream_counter *counter);
 
 /* Takes what record_clock_advance does, and returns how many records that was. */
 size_t stream_counter_add(struct stream_counter *counter, const uint32_t *words, size_t count,

@@ -14,13 +14,14 @@
 /* Eight million records: they are counted again within a tenth of what the ring can wait. */
 static const size_t KEPT_BYTES_MAX = 32 << 20;
 /* Plans are made whenever the records have doubled, and then at even steps. */
-static const uint64_t FIRST_PLAN_RECORDS = 1 << 10, PLAN_STEP_MAX = 1 << 25;
+static const uint64_t FIRST_PLAN_RECORDS = 1 << 10, PLAN_STEP_MAX = 1 << 26;
 /* A blind time that is too long by this share is still right, and not worth changing. */
 static const double BLIND_SLACK = 0.1;
 
 /* What a restart throws away. */
 struct counting {
-    struct scan scan; /* with its size, once that is known */
+    struct scan scan;         /* with its size, once that is known */
+    struct stream_info heard; /* with no `records` until the first */
     struct sweeps sweeps;
     uint64_t records, next_plan;
     uint64_t planned; /* a bit for each of the plans */
@@ -41,7 +42,7 @@ struct imager {
     struct pileup_config pileup;
     struct stream_info info;
     struct scan scan;     /* in force */
-    struct counting *now; /* NULL: there is no scan, or its records have no pulses to go by */
+    struct counting *now; /* NULL: there is no scan, or no way to count it */
     struct still stills[CHANNELS_MAX];
     bool still_left_out;
 };
@@ -57,6 +58,7 @@ static void stop_counting(struct imager *imager)
 {
     struct counting *now = imager->now;
     imager->now = NULL;
+    ingest_set_listener(imager->ingest, (struct record_listener){0});
     for (unsigned channel = 0; channel < CHANNELS_MAX; channel++)
         still_free(&imager->stills[channel]);
     imager->still_left_out = false;
@@ -83,8 +85,8 @@ static void renew_region(struct imager *imager)
     now->region = NULL;
     if (imager->config.region.count == 0)
         return;
-    now->region = region_create(&imager->config.region, &imager->info, plan_intervals,
-                                imager->pileup.guard_ns);
+    now->region =
+        region_create(&imager->config.region, &now->heard, plan_intervals, imager->pileup.guard_ns);
     for (const struct line *line = now->kept.first; line; line = line->next)
         if (line->frame >= now->first_frame)
             region_add_line(now->region, now->pixels, line);
@@ -110,7 +112,7 @@ static void count_again(struct imager *imager)
 static void renew_pixels(struct imager *imager)
 {
     struct counting *now = imager->now;
-    const struct stream_info *info = &imager->info;
+    const struct stream_info *info = &now->heard;
     double bins = info->period_ns > 0 ? ceil(info->period_ns * 1e3 / info->bin_ps) : INFINITY;
     pixels_release(now->pixels);
     now->pixels = NULL;
@@ -176,19 +178,31 @@ static void judge_lead(void *context, uint64_t frame, bool whole)
         count_again(imager);
 }
 
+static void hear(void *context, const uint32_t *words, size_t count, const struct survey *survey)
+{
+    struct imager *imager = context;
+    struct counting *now = imager->now;
+    if (!now->heard.records) {
+        now->heard = ingest_heard(imager->ingest);
+        now->sweeps = (struct sweeps){.raster = {&now->scan, {take_line, judge_lead, imager}},
+                                      .format = now->heard.records,
+                                      .pulse_s = now->heard.tick_ns * 1e-9,
+                                      .folded = record_is_t2(imager->info.records)};
+    }
+    sweeps_add(&now->sweeps, words, count, survey);
+}
+
 void imager_restart(struct imager *imager)
 {
     const struct stream_info *info = &imager->info;
     stop_counting(imager);
     imager->scan = scan_in_force(&imager->config, &info->scan);
-    if (!imager->scan.line_start_marker || !info->records || record_is_t2(info->records))
+    if (!imager->scan.line_start_marker || !info->records || info->sync_blind_ns > 0)
         return;
     struct counting *now = imager->now = allocate(1, sizeof *now);
     now->scan = imager->scan;
-    now->sweeps = (struct sweeps){.raster = {&now->scan, {take_line, judge_lead, imager}},
-                                  .format = info->records,
-                                  .pulse_s = info->tick_ns * 1e-9};
     now->next_plan = FIRST_PLAN_RECORDS;
+    ingest_set_listener(imager->ingest, (struct record_listener){hear, imager});
 }
 
 /* Behind a router, the channel with the most photons plans for all. */
@@ -345,13 +359,10 @@ size_t imager_room(const struct imager *imager)
     return imager->now ? imager->now->next_plan - imager->now->records : SIZE_MAX;
 }
 
-void imager_add(struct imager *imager, const uint32_t *words, size_t count)
+void imager_advance(struct imager *imager, size_t records)
 {
     struct counting *now = imager->now;
-    if (!now)
-        return;
-    sweeps_add(&now->sweeps, words, count);
-    if ((now->records += count) < now->next_plan)
+    if (!now || (now->records += records) < now->next_plan)
         return;
     now->next_plan += now->records < PLAN_STEP_MAX ? now->records : PLAN_STEP_MAX;
     bool afresh = !now->forgetful;
@@ -397,7 +408,9 @@ void imager_warn(const struct imager *imager, struct notices *warnings)
 {
     const struct counting *now = imager->now;
     if (!now && imager->scan.line_start_marker && imager->info.records)
-        notices_add(warnings, "no-image", "Images need T3 records, and these are T2.");
+        notices_add(warnings, "no-image",
+                    "This device is blind around each sync, so its pixels would have no known "
+                    "exposure. There is only the whole decay.");
     bool full = false, left_out = imager->still_left_out;
     for (unsigned channel = 0; channel < CHANNELS_MAX; channel++) {
         const struct pixels *pixels = now ? now->pixels : imager->stills[channel].pixels;

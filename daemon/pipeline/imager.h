@@ -9,17 +9,17 @@
 
 struct imager;
 
-/* `ingest` counts the same records, and must outlive it. */
+/* `ingest` hands it the records, and must outlive it. */
 struct imager *imager_create(struct ingest *ingest);
 void imager_destroy(struct imager *imager);
 void imager_configure(struct imager *imager, const struct settings *settings);
 void imager_restart(struct imager *imager);
 /* After the ingest has begun that stream. */
 void imager_begin(struct imager *imager, const struct stream_info *info);
-/* The most records that the ingest may count before imager_add has had them; SIZE_MAX if there is
+/* The most records that the ingest may count before imager_advance is told; SIZE_MAX if there is
  * no scan. The cells are planned at these places, which do not depend on the blocks. */
 size_t imager_room(const struct imager *imager);
-void imager_add(struct imager *imager, const uint32_t *words, size_t count);
+void imager_advance(struct imager *imager, size_t records);
 void imager_break(struct imager *imager);
 void imager_warn(const struct imager *imager, struct notices *warnings);
 

@@ -88,7 +88,7 @@ size_t pipeline_feed(struct pipeline *pipeline, const struct block *block)
         part.count = left < room ? left : room;
         part.extra_records = part.count == left ? block->extra_records : 0;
         size_t counted = ingest_block(pipeline->ingest, &part);
-        imager_add(pipeline->imager, part.words, counted);
+        imager_advance(pipeline->imager, counted);
         done += counted;
         if (counted < part.count || done == block->count)
             return done;

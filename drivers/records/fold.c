@@ -35,6 +35,7 @@ struct fold *fold_create(const struct stream_info *info)
     held->syncs = allocate(HELD_SYNCS_MAX + spare, sizeof *held->syncs);
     held->photons = allocate(HELD_PHOTONS_MAX + spare, sizeof *held->photons);
     held->syncs_before = allocate(HELD_PHOTONS_MAX + spare, sizeof *held->syncs_before);
+    fold->markers = allocate(HELD_MARKERS_MAX + spare, sizeof *fold->markers);
     fold->word_capacity = FOLD_INPUT_MAX;
     fold->words = allocate(fold->word_capacity, sizeof *fold->words);
     return fold;
@@ -47,6 +48,7 @@ void fold_destroy(struct fold *fold)
     free(fold->held.syncs);
     free(fold->held.photons);
     free(fold->held.syncs_before);
+    free(fold->markers);
     free(fold->words);
     free(fold);
 }
@@ -54,6 +56,11 @@ void fold_destroy(struct fold *fold)
 void fold_expect_period(struct fold *fold, double period_ns)
 {
     fold->findings.first_period_ns = period_ns;
+}
+
+void fold_pass_markers(struct fold *fold, bool passed)
+{
+    fold->passes_markers = passed;
 }
 
 static void sort_records(struct fold *fold, const uint32_t *words, size_t count)
@@ -68,6 +75,10 @@ static void sort_records(struct fold *fold, const uint32_t *words, size_t count)
         } else if (event.kind == EVENT_PHOTON || event.kind == EVENT_SYNC) {
             i += fold->kernels->sort(&fold->held, fields, fold->base, words + i, count - i) - 1;
             fold->now = fold->base + (uint64_t)record_decode(format, words[i]).ticks * TICK;
+        } else if (event.kind == EVENT_MARKER && fold->passes_markers) {
+            fold->markers[fold->marker_count++] = (struct held_marker){
+                fold->base + (uint64_t)event.ticks * TICK, event.channel,
+                (uint32_t)fold->held.photon_count, (uint32_t)fold->held.sync_count};
         }
     }
 }
@@ -80,10 +91,17 @@ static void work(struct fold *fold, bool ending)
         continue;
 }
 
-static void forget_finished(struct held *held)
+static void forget_finished(struct fold *fold)
 {
-    if (!held->sync && !held->photon)
+    struct held *held = &fold->held;
+    if (!held->sync && !held->photon && !fold->marker)
         return;
+    fold->marker_count -= fold->marker;
+    for (size_t i = 0; i < fold->marker_count; i++) {
+        fold->markers[i] = fold->markers[fold->marker + i];
+        fold->markers[i].photons_before -= (uint32_t)held->photon;
+        fold->markers[i].syncs_before -= (uint32_t)held->sync;
+    }
     held->sync_count -= held->sync;
     held->photon_count -= held->photon;
     memmove(held->syncs, held->syncs + held->sync, held->sync_count * sizeof *held->syncs);
@@ -91,7 +109,7 @@ static void forget_finished(struct held *held)
         held->photons[i] = held->photons[held->photon + i];
         held->syncs_before[i] = held->syncs_before[held->photon + i] - (uint32_t)held->sync;
     }
-    held->sync = held->photon = 0;
+    held->sync = held->photon = fold->marker = 0;
 }
 
 static void forget_delivered(struct fold *fold)
@@ -104,9 +122,10 @@ static void forget_delivered(struct fold *fold)
     fold->delivered = false;
 }
 
-static bool is_full(const struct held *held)
+static bool is_full(const struct fold *fold)
 {
-    return held->sync_count >= HELD_SYNCS_MAX || held->photon_count >= HELD_PHOTONS_MAX;
+    return fold->held.sync_count >= HELD_SYNCS_MAX || fold->held.photon_count >= HELD_PHOTONS_MAX ||
+           fold->marker_count >= HELD_MARKERS_MAX;
 }
 
 void fold_records(struct fold *fold, const uint32_t *words, size_t count, struct folded *out)
@@ -114,15 +133,15 @@ void fold_records(struct fold *fold, const uint32_t *words, size_t count, struct
     forget_delivered(fold);
     sort_records(fold, words, count);
     work(fold, false);
-    forget_finished(&fold->held);
-    if (is_full(&fold->held) && fold->phase == FOLD_PROBING) {
+    forget_finished(fold);
+    if (is_full(fold) && fold->phase == FOLD_PROBING) {
         fold_probe(fold, true);
         work(fold, false);
-        forget_finished(&fold->held);
+        forget_finished(fold);
     }
-    if (is_full(&fold->held)) {
+    if (is_full(fold)) {
         work(fold, true);
-        forget_finished(&fold->held);
+        forget_finished(fold);
     }
     *out = fold->sums;
     out->words = fold->words;
@@ -134,7 +153,7 @@ void fold_gap(struct fold *fold)
 {
     forget_delivered(fold);
     work(fold, true);
-    forget_finished(&fold->held);
+    forget_finished(fold);
     fold->dropout.open = false;
     fold->base = fold->now = 0;
     /* The photons on either side of the gap must not look like close neighbours. */

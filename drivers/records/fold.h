@@ -28,6 +28,11 @@ void fold_destroy(struct fold *fold);
 /* For a fold that adds to earlier counts: photons of another period than theirs are not placed. */
 void fold_expect_period(struct fold *fold, double period_ns);
 
+/* An undefined record, which stands where time or markers have been left out. */
+#define FOLD_BREAK_WORD 0x80000000U
+/* Whether markers, and those breaks, come out among the photons. At first they do not. */
+void fold_pass_markers(struct fold *fold, bool passed);
+
 /* At most FOLD_INPUT_MAX words. */
 void fold_records(struct fold *fold, const uint32_t *words, size_t count, struct folded *out);
 /* The next record does not continue the last, and the clock may have restarted. The photons still

@@ -5,7 +5,6 @@
 #include "drivers/records/fold_state.h"
 
 enum {
-
     /* Bounds the work for a clock that leaps: a longer pause between photons is shortened. */
     OVERFLOW_WORDS_MAX = 256,
 };
@@ -44,7 +43,7 @@ static uint32_t *reserve_words(struct fold *fold)
 }
 
 /* For any pulse. One before the last overflow was out of order, and has to stay behind it. */
-static void emit(struct fold *fold, uint64_t photon, int64_t pulse, uint32_t bin)
+static void emit(struct fold *fold, int64_t pulse, struct event event)
 {
     uint32_t *word = reserve_words(fold);
     pulse = pulse < 0 ? 0 : pulse;
@@ -52,7 +51,8 @@ static void emit(struct fold *fold, uint64_t photon, int64_t pulse, uint32_t bin
     fold->pulse -= wraps * T3_WRAP;
     for (int i = 0; i < OVERFLOW_WORDS_MAX && wraps > 0; i++, wraps -= WRAPS_PER_WORD)
         *word++ = T3_OVERFLOW_WORD | (uint32_t)(wraps < WRAPS_PER_WORD ? wraps : WRAPS_PER_WORD);
-    *word++ = (uint32_t)(photon % TICK) << 25 | bin << 10 | (uint32_t)(pulse % T3_WRAP);
+    event.ticks = (uint32_t)(pulse % T3_WRAP);
+    *word++ = record_encode(&(struct record_format){.layout = LAYOUT_GENERIC_T3}, event);
     fold->sums.count = (size_t)(word - fold->words);
 }
 
@@ -108,10 +108,44 @@ static void place_one(struct fold *fold, const struct grid *grid, uint64_t sync,
     else if (at.pulse > 0)
         in_interval -= at.pulse < fold->divider ? 0 : (intervals - 1) * fold->divider;
     if (grid_holds(grid, in_interval) && at.bin < T3_BINS)
-        emit(fold, photon, fold->pulse + pulses_ahead + at.pulse, at.bin);
+        emit(fold, fold->pulse + pulses_ahead + at.pulse,
+             (struct event){EVENT_PHOTON, (uint32_t)(photon % TICK), at.bin, 0});
     else
         count_unplaced(fold, photon);
     fold->held.photon++;
+}
+
+/* The first held marker, if it comes before the sync `last`. */
+static const struct held_marker *marker_before(const struct fold *fold, size_t last)
+{
+    const struct held_marker *marker = &fold->markers[fold->marker];
+    return fold->marker < fold->marker_count && marker->syncs_before <= last ? marker : NULL;
+}
+
+/* As place_one, in a stretch of so many `pulses`. */
+static void place_marker(struct fold *fold, uint64_t sync, double period, int64_t pulses,
+                         int64_t pulses_ahead)
+{
+    const struct held_marker *marker = &fold->markers[fold->marker++];
+    double pulse = floor((double)time_between(sync, marker->time + TICK / 2) / period + 0.5);
+    emit(fold, fold->pulse + pulses_ahead + (int64_t)fmin(fmax(pulse, 0), (double)pulses),
+         (struct event){EVENT_MARKER, marker->bits, 0, 0});
+}
+
+static double period_after(const struct fold *fold, size_t sync)
+{
+    return (double)time_between(fold->held.syncs[sync], fold->held.syncs[sync + 1]) *
+           (1 / (double)fold->divider);
+}
+
+static void place_regular_photons(struct fold *fold, const struct grid *grid, size_t end)
+{
+    struct held *held = &fold->held;
+    for (place_ordinary(fold, grid, end); held->photon < end; place_ordinary(fold, grid, end)) {
+        size_t sync = held->syncs_before[held->photon] - 1;
+        place_one(fold, grid, held->syncs[sync], period_after(fold, sync), 1,
+                  (int64_t)(sync - held->sync) * fold->divider);
+    }
 }
 
 void fold_place_regular(struct fold *fold, size_t last)
@@ -120,24 +154,40 @@ void fold_place_regular(struct fold *fold, size_t last)
     struct grid grid = grid_of(fold);
     size_t end = fold_photons_end(held, last), photons = end - held->photon;
     fold_check_divider(fold, end);
-    for (place_ordinary(fold, &grid, end); held->photon < end; place_ordinary(fold, &grid, end)) {
-        size_t sync = held->syncs_before[held->photon] - 1;
-        double length = (double)time_between(held->syncs[sync], held->syncs[sync + 1]);
-        place_one(fold, &grid, held->syncs[sync], length * (1 / (double)fold->divider), 1,
-                  (int64_t)(sync - held->sync) * fold->divider);
+    for (const struct held_marker *marker; (marker = marker_before(fold, last));) {
+        size_t sync = marker->syncs_before - 1;
+        place_regular_photons(fold, &grid, marker->photons_before);
+        place_marker(fold, held->syncs[sync], period_after(fold, sync), fold->divider,
+                     (int64_t)(sync - held->sync) * fold->divider);
     }
+    place_regular_photons(fold, &grid, end);
     advance(fold, last, (int64_t)(last - held->sync), photons);
+}
+
+/* All before the sync `last`, by the first held one alone. */
+static void place_stretch(struct fold *fold, const struct grid *grid, size_t last, double period,
+                          int64_t intervals)
+{
+    struct held *held = &fold->held;
+    uint64_t sync = held->syncs[held->sync];
+    for (size_t end = fold_photons_end(held, last);;) {
+        const struct held_marker *marker = marker_before(fold, last);
+        if (marker && marker->photons_before == held->photon)
+            place_marker(fold, sync, period, intervals * fold->divider, 0);
+        else if (held->photon < end)
+            place_one(fold, grid, sync, period, intervals, 0);
+        else
+            return;
+    }
 }
 
 void fold_place_bridged(struct fold *fold, size_t last, int64_t intervals)
 {
     struct held *held = &fold->held;
     struct grid grid = grid_of(fold);
-    size_t end = fold_photons_end(held, last), photons = end - held->photon;
-    uint64_t sync = held->syncs[held->sync];
-    double length = (double)time_between(sync, held->syncs[last]);
-    while (held->photon < end)
-        place_one(fold, &grid, sync, length / (double)(intervals * fold->divider), intervals, 0);
+    size_t photons = fold_photons_end(held, last) - held->photon;
+    double length = (double)time_between(held->syncs[held->sync], held->syncs[last]);
+    place_stretch(fold, &grid, last, length / (double)(intervals * fold->divider), intervals);
     advance(fold, last, intervals, photons);
 }
 
@@ -151,8 +201,7 @@ void fold_place_final(struct fold *fold)
     int64_t end = (int64_t)fmax(0, fmin(seen, (double)(fold->divider - fold->blank_before)));
     grid.span = end - grid.first;
     if (grid.span > 0)
-        while (held->photon < held->photon_count)
-            place_one(fold, &grid, sync, period, 1, 0);
+        place_stretch(fold, &grid, held->sync_count, period, 1);
     if (end > fold->blank_after)
         fold->sums.pulses += (uint64_t)(end - fold->blank_after);
     fold_discard(fold, held->sync_count);
@@ -161,6 +210,12 @@ void fold_place_final(struct fold *fold)
 void fold_discard(struct fold *fold, size_t last)
 {
     struct held *held = &fold->held;
+    if (fold->passes_markers && fold->divider && last > held->sync) {
+        *reserve_words(fold) = FOLD_BREAK_WORD;
+        fold->sums.count++;
+    }
+    while (marker_before(fold, last))
+        fold->marker++;
     for (size_t end = fold_photons_end(held, last); held->photon < end; held->photon++) {
         count_unplaced(fold, held->photons[held->photon]);
         fold->dropout.photons++;

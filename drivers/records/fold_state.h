@@ -10,6 +10,7 @@
 enum {
     HELD_PHOTONS_MAX = 1 << 20,
     HELD_SYNCS_MAX = 1 << 17,
+    HELD_MARKERS_MAX = 1 << 17,
     /* So many sync intervals are bridged when the syncs between them are missing. */
     BRIDGE_MAX = 16,
 };
@@ -48,6 +49,12 @@ struct findings {
     unsigned repeats; /* pulses per sync as the photons show it; 0 while unknown */
 };
 
+struct held_marker {
+    uint64_t time;
+    uint32_t bits;
+    uint32_t photons_before, syncs_before; /* of those held */
+};
+
 struct fold {
     struct stream_info info;
     const struct fold_kernels *kernels;
@@ -57,6 +64,9 @@ struct fold {
     uint64_t now;     /* the latest record */
 
     struct held held;
+    bool passes_markers;
+    struct held_marker *markers;
+    size_t marker, marker_count; /* the first that is not yet dealt with, and all */
     enum fold_phase phase;
     struct rhythm rhythm;
     struct dropout dropout;

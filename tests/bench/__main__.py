@@ -10,7 +10,7 @@ from . import archive, images, kernels, slices, whole
 
 PARTS: dict[str, Callable[[Path, Path, Verdict], None]] = {
     "ingest": kernels.ingest, "estimator": kernels.estimator, "file": whole.file,
-    "full-rate": whole.full_rate, "wide": whole.wide, "dim": whole.dim,
+    "full-rate": whole.full_rate, "many": whole.many, "wide": whole.wide, "dim": whole.dim,
     "archive": archive.listing, "slices": slices.live, "pixels": images.kernels,
     "images": images.live}
 

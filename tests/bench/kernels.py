@@ -5,8 +5,10 @@ from pathlib import Path
 
 from soak.verdict import Verdict
 
-HARD_CASES = {"few_bins": "all photons in a few bins", "64_channels": "64 channels of 32768 bins",
-              "overflows": "98 % overflows"}
+# Each with the times the obvious loop's speed that it is to reach.
+CASES = {"two_channels": ("two channels, 5 % overflows", 2.4),
+         "few_bins": ("all photons in a few bins", 1.5), "overflows": ("98 % overflows", 2),
+         "64_channels": ("64 channels of 32768 bins", 1)}
 ESTIMATOR_LIMITS_MS = {"cold_fit_1024": 0.3, "update_4096": 3, "reselect_4096": 40,
                        "shared_100_of_4096": 2000}
 
@@ -19,17 +21,17 @@ def figures(program: Path) -> dict[str, float]:
 def ingest(build: Path, _: Path, verdict: Verdict) -> None:
     print("Ingest of a run's second 50 million records in memory, in million records a second")
     rate = figures(build / "bench/bench_ingest")
-    for name, words in {"two_channels": "two channels, 5 % overflows", **HARD_CASES}.items():
-        verdict.note(f"{words}: ingest / obvious loop",
-                     f"{rate['ingest_' + name]:.0f} / {rate['obvious_' + name]:.0f}")
-    verdict.check("two channels: times the obvious loop",
-                  rate["ingest_two_channels"] / rate["obvious_two_channels"], 1.7, math.inf)
-    verdict.note("two channels: a run's first 50 million", f"{rate['first_two_channels']:.0f}")
+    for name, (words, times) in CASES.items():
+        first, later, obvious = (rate[f"{what}_{name}"] for what in ("first", "ingest", "obvious"))
+        verdict.note(f"{words}: first 50 million / second / obvious loop",
+                     f"{first:.0f} / {later:.0f} / {obvious:.0f}")
+        verdict.check("  times the obvious loop", later / obvious, times, math.inf)
     verdict.note("two bright channels, ideal detector: ingest / obvious loop",
                  f"{rate['ingest_bright']:.0f} / {rate['obvious_bright']:.0f}")
     verdict.check("two bright channels with guard and weights", rate["ingest_guarded"],
                   min(300, rate["obvious_guarded"] / 3), math.inf)
     verdict.check("T2 with a divided sync", rate["ingest_t2"], 200, math.inf)
+    verdict.check("the same with AVX2 only", rate["ingest_t2_avx2"], 200, math.inf)
 
 
 def estimator(build: Path, _: Path, verdict: Verdict) -> None:

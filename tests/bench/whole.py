@@ -23,6 +23,7 @@ TWO_CHANNELS: Settings = {**BINS_4096, "sim.channels": 2, "sim.mu": 0.0096,
                           "sim.photons": 380_000_000}
 EIGHT_CHANNELS: Settings = {**BINS_4096, "sim.channels": 8, "sim.mu": 0.21,
                             "sim.dead_time_ns": 0.65, "sim.photons": 400_000_000}
+MANY_CHANNELS: Settings = {**EIGHT_CHANNELS, "sim.channels": 64, "sim.mu": 0.0262}
 WIDE: Settings = {"sim.period_ns": 163.84, "sim.bin_ps": 5, "sim.channels": 64, "sim.mu": 0.21,
                   "sim.tau_ns": 20, "sim.dead_time_ns": 0.65, "sim.photons": 200_000_000}
 
@@ -137,6 +138,14 @@ def full_rate(build: Path, directory: Path, verdict: Verdict) -> None:
     third = len(watch.memory_mib) // 3
     verdict.note("memory after 20 s / at the end, MiB",
                  f"{watch.memory_mib[third]:.1f} / {watch.memory_mib[-1]:.1f}")
+
+
+def many(build: Path, directory: Path, verdict: Verdict) -> None:
+    print("30 s in real time: 64 channels of 4096 bins")
+    watch = watch_replay(build, directory, MANY_CHANNELS, 30, verdict, from_rest=True)
+    verdict.check("results a second on the slowest channel", watch.results_per_s(), 10, math.inf)
+    verdict.check("cores", watch.cores, 0, 2)
+    verdict.note("memory, MiB", f"{max(watch.memory_mib):.0f}")
 
 
 def wide(build: Path, directory: Path, verdict: Verdict) -> None:

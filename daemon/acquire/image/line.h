@@ -6,9 +6,14 @@
 #include "drivers/records/layout.h"
 
 enum {
-    /* A time is pulse << BIN_BITS | bin. */
-    BIN_BITS = 15
+    BIN_BITS = 15,
+    /* A time is pulse << PULSE_SHIFT | bin, as a Generic T3 record is once it has been rotated. */
+    PULSE_SHIFT = 22,
+    LINE_WORDS_MAX = 1 << 24, /* a longer line has lost its end */
 };
+
+/* So that its times fit 64 bits. It is over an hour of the fastest laser. */
+#define LINE_PULSES_MAX ((int64_t)1 << 39)
 
 struct line {
     struct line *next;

@@ -133,7 +133,8 @@ static bool take_before(struct walk *walk, int64_t limit)
             return false;
         walk->photon = event;
         walk->pulse = walk->overflow + event.ticks;
-        walk->ready = walk->pulse + ((pixel_plan_ready(walk->plan, event.bin) - 1) >> BIN_BITS) + 1;
+        walk->ready =
+            walk->pulse + ((pixel_plan_ready(walk->plan, event.bin) - 1) >> PULSE_SHIFT) + 1;
         walk->next++;
         return true;
     }

@@ -4,12 +4,12 @@
 #include <string.h>
 
 #include "common/memory.h"
-#include "drivers/records/survey.h"
+#include "drivers/records/fold.h"
 
 enum {
-    LEAD_IN_WORDS = 32,       /* enough to hold the last photon of each bright channel */
-    LINE_WORDS_MAX = 1 << 24, /* a longer line has lost its end */
-    MISSED_LINES_MAX = 2,     /* a longer pause is the scanner's own */
+    STRIDE_WORDS = 16,
+    LEAD_IN_WORDS = 32,   /* enough to hold the last photon of each bright channel */
+    MISSED_LINES_MAX = 2, /* a longer pause is the scanner's own */
 };
 /* Scanners repeat a line far better than this, and markers of any other kind do not. */
 static const double LINES_ALIKE = 0.05;
@@ -21,32 +21,49 @@ static bool alike(int64_t one, int64_t other)
 
 void sweeps_free(struct sweeps *sweeps)
 {
-    free(sweeps->words);
+    free(sweeps->line);
     line_queue_clear(&sweeps->raster.held);
     line_queue_clear(&sweeps->raster.lead);
 }
 
+static void reserve(struct sweeps *sweeps, size_t words)
+{
+    sweeps->line = allocated(realloc(sweeps->line, line_bytes(words)));
+    sweeps->capacity = words;
+}
+
 static void append(struct sweeps *sweeps, const uint32_t *words, size_t count)
 {
-    if (sweeps->count + count > sweeps->capacity) {
-        sweeps->capacity = sweeps->count + sweeps->count / 2 + 2 * (size_t)SURVEY_WORDS_MAX;
-        sweeps->words = allocated(realloc(sweeps->words, sweeps->capacity * sizeof *words));
-    }
+    if (sweeps->count + count > sweeps->capacity)
+        reserve(sweeps, sweeps->count + sweeps->count / 2 + 2 * (size_t)SURVEY_WORDS_MAX);
     if (count > 0)
-        memcpy(sweeps->words + sweeps->count, words, count * sizeof *words);
+        memcpy(sweeps->line->words + sweeps->count, words, count * sizeof *words);
     sweeps->count += count;
 }
 
-static void keep_lead_in(struct sweeps *sweeps)
+/* The last of those words are all that is held from now on. */
+static void keep_lead_in(struct sweeps *sweeps, const uint32_t *words)
 {
-    if (sweeps->count <= LEAD_IN_WORDS)
-        return;
-    memmove(sweeps->words, sweeps->words + sweeps->count - LEAD_IN_WORDS,
-            LEAD_IN_WORDS * sizeof *sweeps->words);
-    sweeps->count = LEAD_IN_WORDS;
-    struct survey kept = survey_records(sweeps->format, sweeps->words, sweeps->count);
+    size_t kept = sweeps->count < LEAD_IN_WORDS ? sweeps->count : LEAD_IN_WORDS;
+    memmove(sweeps->line->words, words + sweeps->count - kept, kept * sizeof *words);
+    sweeps->count = kept;
+    struct survey survey = survey_records(sweeps->format, sweeps->line->words, kept);
     sweeps->first_overflow =
-        sweeps->last_overflow - (int64_t)kept.overflows * sweeps->format->wrap_ticks;
+        sweeps->last_overflow - (int64_t)survey.overflows * sweeps->format->wrap_ticks;
+}
+
+/* It leaves in the memory in which it was gathered, and the next is expected to be as long. */
+static struct line *take_line(struct sweeps *sweeps, int64_t pulses)
+{
+    struct line *line = allocated(realloc(sweeps->line, line_bytes(sweeps->count)));
+    *line = (struct line){.format = sweeps->format,
+                          .pulses = pulses,
+                          .origin = sweeps->first_overflow - sweeps->start,
+                          .count = sweeps->count};
+    sweeps->line = NULL;
+    reserve(sweeps, line->count + line->count / 8 + SURVEY_WORDS_MAX);
+    keep_lead_in(sweeps, line->words);
+    return line;
 }
 
 static void mark_frame(struct sweeps *sweeps)
@@ -73,18 +90,13 @@ static void close_line(struct sweeps *sweeps, int64_t pulses)
     bool marked = sweeps->frame_marked >= 0, before = 2 * sweeps->frame_marked < pulses;
     if (marked && before)
         mark_frame(sweeps);
-    if (pulses > 0 && sweeps->count <= LINE_WORDS_MAX) {
-        struct line *line = allocated(malloc(line_bytes(sweeps->count)));
-        *line = (struct line){.format = sweeps->format,
-                              .pulses = pulses,
-                              .origin = sweeps->first_overflow - sweeps->start,
-                              .count = sweeps->count};
-        memcpy(line->words, sweeps->words, sweeps->count * sizeof *sweeps->words);
-        raster_line(&sweeps->raster, line, sweeps->missed);
+    pulses = sweeps->count <= LINE_WORDS_MAX ? pulses : 0;
+    if (pulses > 0) {
+        raster_line(&sweeps->raster, take_line(sweeps, pulses), sweeps->missed);
         sweeps->missed = 0;
         sweeps->follows_line = true;
     }
-    judge_length(sweeps, sweeps->count <= LINE_WORDS_MAX ? pulses : 0);
+    judge_length(sweeps, pulses);
     if (marked && !before)
         mark_frame(sweeps);
     sweeps->open = false;
@@ -133,7 +145,7 @@ static void start_line(struct sweeps *sweeps, int64_t now)
     for (unsigned missed = 1; sweeps->follows_line && missed <= MISSED_LINES_MAX; missed++)
         if (sweeps->spacing > 0 && alike(elapsed - missed * sweeps->spacing, sweeps->spacing))
             sweeps->missed = missed;
-    keep_lead_in(sweeps);
+    keep_lead_in(sweeps, sweeps->line->words);
     sweeps->open = true;
     sweeps->start = now;
     sweeps->frame_marked = -1;
@@ -155,51 +167,75 @@ static void take_marker(struct sweeps *sweeps, uint32_t bits, int64_t now)
     sweeps->last_marker = now;
 }
 
+/* The first from `i` on that is no photon, or may not be. */
+static size_t skip_photons(const uint32_t *words, size_t i, size_t count)
+{
+    for (; i + STRIDE_WORDS <= count; i += STRIDE_WORDS) {
+        uint32_t any = 0;
+        for (size_t j = 0; j < STRIDE_WORDS; j++)
+            any |= words[i + j];
+        if (any >> 31)
+            break;
+    }
+    while (i < count && !(words[i] >> 31))
+        i++;
+    return i;
+}
+
 static void add_marked(struct sweeps *sweeps, const uint32_t *words, size_t count)
 {
     const struct record_format format = *sweeps->format;
     size_t appended = 0;
-    for (size_t i = 0; i < count; i++) {
-        if (!(words[i] >> 31))
-            continue;
+    for (size_t i = 0; (i = skip_photons(words, i, count)) < count; i++) {
         struct event event = record_decode(&format, words[i]);
         if (event.kind == EVENT_OVERFLOW)
             sweeps->last_overflow += (int64_t)event.ticks * format.wrap_ticks;
-        if (event.kind != EVENT_MARKER)
+        if (event.kind != EVENT_MARKER && !(sweeps->folded && words[i] == FOLD_BREAK_WORD))
             continue;
-        append(sweeps, words + appended, i + 1 - appended);
+        append(sweeps, words + appended, i + (event.kind == EVENT_MARKER) - appended);
         appended = i + 1;
-        take_marker(sweeps, event.channel, sweeps->last_overflow + event.ticks);
+        if (event.kind == EVENT_MARKER)
+            take_marker(sweeps, event.channel, sweeps->last_overflow + event.ticks);
+        else
+            sweeps_break(sweeps);
     }
     append(sweeps, words + appended, count - appended);
 }
 
-void sweeps_add(struct sweeps *sweeps, const uint32_t *words, size_t count)
+static void add_part(struct sweeps *sweeps, const uint32_t *words, size_t count,
+                     struct survey survey)
 {
-    for (size_t part; count > 0; words += part, count -= part) {
-        /* An endless line is given up at the same record, whatever the blocks. */
-        size_t room = sweeps->open ? LINE_WORDS_MAX + 1 - sweeps->count : SURVEY_WORDS_MAX;
-        part = count < SURVEY_WORDS_MAX ? count : SURVEY_WORDS_MAX;
-        part = part < room ? part : room;
-        struct survey survey = survey_records(sweeps->format, words, part);
-        if (survey.markers > 0) {
-            add_marked(sweeps, words, part);
-        } else {
-            append(sweeps, words, part);
-            sweeps->last_overflow += (int64_t)survey.overflows * sweeps->format->wrap_ticks;
-        }
-        if (sweeps->open && sweeps->count > LINE_WORDS_MAX)
-            close_line(sweeps, 0);
-        if (!sweeps->open)
-            keep_lead_in(sweeps);
+    if (survey.markers > 0 || survey.undefined > 0) {
+        add_marked(sweeps, words, count);
+    } else {
+        append(sweeps, words, count);
+        sweeps->last_overflow += (int64_t)survey.overflows * sweeps->format->wrap_ticks;
     }
+    if (sweeps->open && sweeps->count > LINE_WORDS_MAX)
+        close_line(sweeps, 0);
+    if (!sweeps->open && sweeps->count > 0)
+        keep_lead_in(sweeps, sweeps->line->words);
+}
+
+void sweeps_add(struct sweeps *sweeps, const uint32_t *words, size_t count,
+                const struct survey *survey)
+{
+    /* An endless line is given up at the same record, whatever the blocks. */
+    size_t room = LINE_WORDS_MAX + 1 - sweeps->count;
+    if (count <= room) {
+        add_part(sweeps, words, count, *survey);
+        return;
+    }
+    add_part(sweeps, words, room, survey_records(sweeps->format, words, room));
+    add_part(sweeps, words + room, count - room,
+             survey_records(sweeps->format, words + room, count - room));
 }
 
 /* A line that has no stop marker is over if its time nearly is. */
 void sweeps_break(struct sweeps *sweeps)
 {
     if (sweeps->open && sweeps->length == 0) {
-        struct event last = record_decode(sweeps->format, sweeps->words[sweeps->count - 1]);
+        struct event last = record_decode(sweeps->format, sweeps->line->words[sweeps->count - 1]);
         int64_t elapsed = sweeps->last_overflow - sweeps->start +
                           (last.kind == EVENT_OVERFLOW ? 0 : (int64_t)last.ticks);
         int64_t usual = usual_length(sweeps);

@@ -3,14 +3,16 @@
 #pragma once
 
 #include "daemon/acquire/image/raster.h"
+#include "drivers/records/survey.h"
 
-/* Ready when zeroed but for the first two. Times are in pulses. */
+/* Ready when zeroed but for the first four. Times are in pulses. */
 struct sweeps {
     struct raster raster;
     const struct record_format *format;
     double pulse_s;
+    bool folded;
 
-    uint32_t *words;
+    struct line *line; /* that is being gathered; only its words are filled in */
     size_t count, capacity;
     int64_t first_overflow, last_overflow; /* before and after those words */
 
@@ -25,7 +27,8 @@ struct sweeps {
 };
 
 void sweeps_free(struct sweeps *sweeps);
-void sweeps_add(struct sweeps *sweeps, const uint32_t *words, size_t count);
+void sweeps_add(struct sweeps *sweeps, const uint32_t *words, size_t count,
+                const struct survey *survey);
 /* The stream ends, or does not continue. */
 void sweeps_break(struct sweeps *sweeps);
 /* Whether the lines are as alike as a scanner's. */

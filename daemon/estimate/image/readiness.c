@@ -1,13 +1,17 @@
 #include "daemon/estimate/image/readiness.h"
 
 #include <math.h>
+#include <string.h>
 
+#include "common/memory.h"
 #include "daemon/estimate/stretch.h"
 
 enum {
     CLASSES_MAX = 32,
     /* The waits of a pair lie so far apart that the phase at which one ends is forgotten. */
     WAITS_APART = 4,
+    BATCH = 256,
+    REACH_BINS_MAX = 1 << 22, /* four microseconds at the finest bins that are made */
 };
 
 /* Half a million records show a fault of a few per cent, within a few milliseconds. */
@@ -29,53 +33,98 @@ struct age_class {
 };
 
 struct test {
-    int64_t period, older_by;
+    int64_t period, older_by, older_phase;
     size_t count;
     struct age_class classes[CLASSES_MAX];
+    /* Of each age up to `oldest`: 0 below the classes, else 1 more than the index of its own. */
+    uint8_t *ranks;
+    int64_t oldest;
+    uint32_t pairs[CLASSES_MAX + 2][CLASSES_MAX + 2]; /* by the ranks of the young and old wait */
 };
 
 struct wait {
-    int64_t start_bin, bins;
+    int64_t start_phase, bins;
 };
 
-static void compare(struct test *test, struct wait first, struct wait second)
+static inline uint8_t rank_of(const struct test *test, int64_t age)
 {
-    if (second.bins < test->classes[0].from + test->older_by)
-        return;
-    int64_t lag = (first.start_bin - second.start_bin - test->older_by) % test->period;
-    int64_t young = first.bins,
-            old = second.bins - test->older_by - lag - (lag < 0 ? test->period : 0);
-    for (struct age_class *ages = test->classes;
-         ages < test->classes + test->count && old >= ages->from; ages++) {
-        ages->pairs++;
-        ages->young += young < ages->to && old >= ages->to;
-        ages->old += young >= ages->to && old < ages->to;
-        if (young < ages->to)
-            return;
-    }
+    age = age > 0 ? age : 0;
+    return test->ranks[age < test->oldest ? age : test->oldest];
+}
+
+static inline void compare(struct test *test, struct wait first, struct wait second)
+{
+    int64_t lag = first.start_phase - second.start_phase - test->older_phase;
+    lag += lag < 0 ? test->period : 0;
+    lag += lag < 0 ? test->period : 0;
+    int64_t old = second.bins - test->older_by - lag;
+    test->pairs[rank_of(test, first.bins)][old < 0 ? 0 : rank_of(test, old)]++;
 }
 
 static void test_line(struct test *test, const struct line *line, uint64_t channels)
 {
-    int64_t overflow = 0, last_time = 0, last_bin = 0;
+    const struct record_format format = *line->format;
     struct wait waits[WAITS_APART] = {0};
-    for (size_t i = 0, photons = 0; i < line->count && overflow < INT64_MAX >> 20; i++) {
-        struct event event = record_decode(line->format, line->words[i]);
-        if (event.kind == EVENT_OVERFLOW)
-            overflow += (int64_t)event.ticks * line->format->wrap_ticks;
-        if (event.kind != EVENT_PHOTON || !(channels >> event.channel & 1))
-            continue;
-        int64_t time = (overflow + event.ticks) * test->period + event.bin;
-        struct wait wait = {last_bin, time - last_time}, *earlier = &waits[photons % WAITS_APART];
-        /* Both ways round, or a line that grows brighter would look like a lack. */
-        if (photons++ > WAITS_APART) {
-            compare(test, *earlier, wait);
-            compare(test, wait, *earlier);
+    int64_t overflow = 0, last_time = 0, last_phase = 0;
+    for (size_t done = 0, photons = 0; done < line->count;) {
+        /* In two passes, as no processor could predict the channels. */
+        int64_t times[BATCH], bins[BATCH];
+        size_t count = 0;
+        for (; done < line->count && count < BATCH; done++) {
+            struct event event = record_decode(&format, line->words[done]);
+            if (event.kind == EVENT_OVERFLOW &&
+                (overflow += (int64_t)event.ticks * format.wrap_ticks) >= INT64_MAX >> 20)
+                return;
+            times[count] = (overflow + event.ticks) * test->period + event.bin;
+            bins[count] = event.bin;
+            count += (event.kind == EVENT_PHOTON) & (channels >> event.channel);
         }
-        *earlier = wait;
-        last_time = time;
-        last_bin = event.bin;
+        for (size_t i = 0; i < count; i++) {
+            struct wait wait = {last_phase, times[i] - last_time};
+            struct wait *earlier = &waits[photons % WAITS_APART];
+            /* Both ways round, or a line that grows brighter would look like a lack. */
+            if (photons++ > WAITS_APART) {
+                compare(test, *earlier, wait);
+                compare(test, wait, *earlier);
+            }
+            *earlier = wait;
+            last_time = times[i];
+            last_phase = bins[i] < test->period ? bins[i] : bins[i] % test->period;
+        }
     }
+}
+
+static void sum_classes(struct test *test)
+{
+    for (size_t young = 0; young <= test->count + 1; young++)
+        for (size_t old = 1; old <= test->count + 1; old++) {
+            /* A young wait below the classes ends in the first. */
+            size_t ends = young > 0 ? young : 1;
+            double pairs = test->pairs[young][old];
+            for (size_t rank = 1; rank <= ends && rank <= old && rank <= test->count; rank++) {
+                struct age_class *ages = &test->classes[rank - 1];
+                ages->pairs += pairs;
+                ages->young += rank == ends && rank < old ? pairs : 0;
+                ages->old += rank < ends && rank == old ? pairs : 0;
+            }
+        }
+}
+
+static void test_lines(struct test *test, const struct line_queue *lines, uint64_t channels)
+{
+    test->older_phase = test->older_by % test->period;
+    test->oldest = test->classes[test->count - 1].to;
+    test->ranks = allocate((size_t)test->oldest + 1, sizeof *test->ranks);
+    for (size_t i = 0; i < test->count; i++)
+        memset(test->ranks + test->classes[i].from, (int)i + 1,
+               (size_t)(test->classes[i].to - test->classes[i].from));
+    test->ranks[test->oldest] = (uint8_t)(test->count + 1);
+    size_t left = lines->bytes;
+    for (const struct line *line = lines->first; line; line = line->next)
+        if ((left -= line_bytes(line->count)) < BYTES_TESTED)
+            test_line(test, line, channels);
+    free(test->ranks);
+    sum_classes(test);
 }
 
 static bool lacks_photons(const struct age_class *ages)
@@ -100,7 +149,7 @@ double ready_age(const struct line_queue *lines, uint64_t channels, struct detec
     struct test test = {.period = (int64_t)fmin(ceil(times.period - 0.01), 1 << (BIN_BITS + 1))};
     double reach = fmax(times.dead, LEAST_REACH_NS / times.bin_ns);
     double width = fmax(FIRST_CLASS_NS / times.bin_ns, 2);
-    if (!(reach < INT32_MAX))
+    if (!(reach < REACH_BINS_MAX && width < REACH_BINS_MAX))
         return 0;
     test.older_by = (int64_t)(reach / 4);
     for (int64_t from = (int64_t)times.dead;
@@ -109,10 +158,7 @@ double ready_age(const struct line_queue *lines, uint64_t channels, struct detec
         test.classes[test.count] = (struct age_class){.from = from, .to = from + (int64_t)width};
         width *= CLASS_GROWTH;
     }
-    size_t left = lines->bytes;
-    for (const struct line *line = lines->first; line; line = line->next)
-        if ((left -= line_bytes(line->count)) < BYTES_TESTED)
-            test_line(&test, line, channels);
+    test_lines(&test, lines, channels);
     struct age_class older = {0};
     for (size_t i = test.count; i-- > 0;) {
         const struct age_class *ages = &test.classes[i];
