@@ -9,7 +9,7 @@ struct scan {
     unsigned line_start_marker, line_stop_marker, frame_marker;
     uint32_t width, height; /* 0: unknown */
     bool bidirectional;
-    double shift_pixels; /* how far to the right the backward lines are moved */
+    double shift_pixels; /* how far left of the forward lines the backward ones would lie */
     double sine_percent; /* the share of a sinusoidal scanner's swing that a line covers, or 0 */
     double pixel_um, pixel_s; /* 0: unknown */
 };

@@ -48,7 +48,8 @@ struct decay_curves {
 struct image_facts {
     uint32_t width, height; /* 0: there is no image */
     uint64_t frames, photons;
-    double pixel_um; /* 0: unknown */
+    double pixel_um;     /* 0: unknown */
+    double shift_pixels; /* NAN for a one-way scan */
 };
 
 struct result {

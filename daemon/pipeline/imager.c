@@ -7,6 +7,7 @@
 #include "common/memory.h"
 #include "daemon/acquire/image/region.h"
 #include "daemon/acquire/image/sweeps.h"
+#include "daemon/estimate/image/alignment.h"
 #include "daemon/estimate/image/cells.h"
 #include "daemon/estimate/pileup/plan.h"
 #include "daemon/pipeline/still.h"
@@ -45,6 +46,7 @@ struct imager {
     struct counting *now; /* NULL: there is no scan, or no way to count it */
     struct still stills[CHANNELS_MAX];
     bool still_left_out;
+    bool resumed; /* the run has counts from before its image */
 };
 
 struct imager *imager_create(struct ingest *ingest)
@@ -96,6 +98,7 @@ static void count_again(struct imager *imager)
 {
     struct counting *now = imager->now;
     pixels_clear(now->pixels);
+    pixels_set_shift(now->pixels, &now->scan);
     memset(now->row_lines, 0, now->scan.height * sizeof *now->row_lines);
     for (unsigned channel = 0; channel < CHANNELS_MAX; channel++)
         if (now->planned >> channel & 1)
@@ -192,7 +195,7 @@ static void hear(void *context, const uint32_t *words, size_t count, const struc
     sweeps_add(&now->sweeps, words, count, survey);
 }
 
-void imager_restart(struct imager *imager)
+static void begin_counting(struct imager *imager)
 {
     const struct stream_info *info = &imager->info;
     stop_counting(imager);
@@ -203,6 +206,12 @@ void imager_restart(struct imager *imager)
     now->scan = imager->scan;
     now->next_plan = FIRST_PLAN_RECORDS;
     ingest_set_listener(imager->ingest, (struct record_listener){hear, imager});
+}
+
+void imager_restart(struct imager *imager, bool resumed)
+{
+    imager->resumed = resumed;
+    begin_counting(imager);
 }
 
 /* Behind a router, the channel with the most photons plans for all. */
@@ -235,6 +244,8 @@ static bool make_plans(struct imager *imager, bool afresh)
 {
     struct counting *now = imager->now;
     bool changed = false;
+    if (afresh && now->scan.bidirectional && isnan(imager->config.shift_pixels))
+        now->scan.shift_pixels = shift_between_directions(&now->kept, now->scan.width);
     ingest_settle(imager->ingest);
     for (unsigned channel = 0; channel < (imager->info.shared_dead_time ? 1 : CHANNELS_MAX);
          channel++) {
@@ -309,7 +320,8 @@ void imager_configure(struct imager *imager, const struct settings *settings)
         pileup->model == imager->pileup.model && same_number(pileup->mu, imager->pileup.mu) &&
         same_number(pileup->dead_time_ns, imager->pileup.dead_time_ns) &&
         same_number(pileup->guard_ns, imager->pileup.guard_ns) &&
-        settings->image.frames == imager->config.frames && scan.shift_pixels == old.shift_pixels &&
+        settings->image.frames == imager->config.frames &&
+        same_number(settings->image.shift_pixels, imager->config.shift_pixels) &&
         scan.sine_percent == old.sine_percent && scan.bidirectional == old.bidirectional;
     imager->config = settings->image;
     imager->pileup = *pileup;
@@ -321,11 +333,12 @@ void imager_configure(struct imager *imager, const struct settings *settings)
         return;
     }
     if (!now || !scan_has_same_lines(&scan, &old)) {
-        imager_restart(imager);
+        begin_counting(imager);
         return;
     }
     scan.width = now->scan.width;
     scan.height = now->scan.height;
+    scan.shift_pixels = same_counts ? now->scan.shift_pixels : scan.shift_pixels;
     now->scan = scan;
     while (now->kept.first &&
            has_expired(now->kept.first, now->kept.last, (uint64_t)imager->config.frames)) {
@@ -350,7 +363,7 @@ void imager_begin(struct imager *imager, const struct stream_info *info)
     imager->info = *info;
     imager->info.curves = NULL;
     if (!goes_on)
-        imager_restart(imager);
+        begin_counting(imager);
     take_stills(imager, info);
 }
 
@@ -423,6 +436,10 @@ void imager_warn(const struct imager *imager, struct notices *warnings)
                            "time, or set image.frames."
                          : "Some channels have no image, as that would be beyond the limit of "
                            "memory. Use fewer pixels or channels.");
+    if (now && imager->resumed)
+        notices_add(warnings, "image-incomplete",
+                    "A checkpoint holds no pixels, so the image has only the frames since the run "
+                    "was resumed.");
     if (now)
         warn_of_markers(imager, warnings);
 }
@@ -438,9 +455,13 @@ void imager_view(struct imager *imager, struct scan_view *view)
             continue;
         view->channels |= (uint64_t)1 << channel;
         view->pixels[channel] = pixels_retain(pixels);
-        view->facts[channel] = (struct image_facts){
-            facts->width, facts->height, facts->frames, facts->photons[channel],
-            now ? now->scan.pixel_um : fmax(imager->config.pixel_um, 0)};
+        view->facts[channel] =
+            (struct image_facts){facts->width,
+                                 facts->height,
+                                 facts->frames,
+                                 facts->photons[channel],
+                                 now ? now->scan.pixel_um : fmax(imager->config.pixel_um, 0),
+                                 now && now->scan.bidirectional ? now->scan.shift_pixels : NAN};
     }
     if (!view->channels)
         return;

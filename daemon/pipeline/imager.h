@@ -13,7 +13,7 @@ struct imager;
 struct imager *imager_create(struct ingest *ingest);
 void imager_destroy(struct imager *imager);
 void imager_configure(struct imager *imager, const struct settings *settings);
-void imager_restart(struct imager *imager);
+void imager_restart(struct imager *imager, bool resumed);
 /* After the ingest has begun that stream. */
 void imager_begin(struct imager *imager, const struct stream_info *info);
 /* The most records that the ingest may count before imager_advance is told; SIZE_MAX if there is

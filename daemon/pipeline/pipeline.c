@@ -52,7 +52,7 @@ void pipeline_configure(struct pipeline *pipeline, const struct settings *settin
 void pipeline_restart(struct pipeline *pipeline, struct ledger *ledger, struct ingest_limits limits)
 {
     ingest_restart(pipeline->ingest, ledger, limits);
-    imager_restart(pipeline->imager);
+    imager_restart(pipeline->imager, ledger && ledger->totals.photons > 0);
 }
 
 bool pipeline_begin(struct pipeline *pipeline, const struct stream_info *info)

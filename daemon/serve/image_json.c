@@ -6,9 +6,10 @@ json_t *image_facts_to_json(const struct image_facts *facts)
 {
     if (facts->width == 0)
         return json_null();
-    return json_pack("{sisisososo}", "width", (int)facts->width, "height", (int)facts->height,
+    return json_pack("{sisisosososo}", "width", (int)facts->width, "height", (int)facts->height,
                      "frames", count_to_json(facts->frames), "photons",
-                     count_to_json(facts->photons), "pixel_um", known_to_json(facts->pixel_um));
+                     count_to_json(facts->photons), "pixel_um", known_to_json(facts->pixel_um),
+                     "shift_pixels", number_to_json(facts->shift_pixels));
 }
 
 json_t *picture_to_json(const struct picture *picture)

@@ -19,7 +19,9 @@ const struct option_spec image_options[] = {
     {"image.bidirectional", "auto", CHOICE(image.direction, directions),
      .help = "Every second line runs backwards; `auto` is the file's, else false."},
     {"image.shift_pixels", "auto", REAL(image.shift_pixels, -IMAGE_SIDE_MAX, IMAGE_SIDE_MAX),
-     .keyword = "auto", .help = "Moves the backward lines to the right; `auto` is 0."},
+     .keyword = "auto",
+     .help = "In a two-way scan, moves the backward lines to the right and the forward ones to the "
+             "left, by half of this each; `auto` finds it from the image."},
     {"image.sine_percent", "auto", REAL(image.sine_percent, 0, 100), .keyword = "auto",
      .help = "The share of a sinusoidal scanner's swing that a line covers, or 0 for a linear "
              "one; `auto` is the file's, else 0."},

@@ -37,8 +37,13 @@ enum {
     IMAGE_PATTERN,
     IMAGE_WIDTH,
     IMAGE_HEIGHT,
-    IMAGE_WORDS,
+    LSM_WORDS,
     SCANNER_LSM = 3,
+    /* A piezo stage's has no markers, and its size here. */
+    STAGE_PATTERN = 4,
+    STAGE_WIDTH = 8,
+    STAGE_HEIGHT,
+    IMAGE_WORDS,
 };
 
 struct legacy_header {
@@ -74,17 +79,21 @@ bool legacy_skip(struct reader *reader, uint32_t count, size_t bytes_each)
 static bool read_image_header(struct reader *reader, uint32_t words)
 {
     unsigned char bytes[4 * IMAGE_WORDS] = {0};
-    size_t taken = words < IMAGE_WORDS ? 0 : sizeof bytes;
+    size_t taken = words < IMAGE_WORDS ? 4 * (size_t)words : sizeof bytes;
     if (!reader_header(reader, bytes, taken))
         return false;
     double word[IMAGE_WORDS];
     for (size_t i = 0; i < IMAGE_WORDS; i++)
         word[i] = (int32_t)load_u32(bytes + 4 * i);
-    if (word[IMAGE_SCANNER] == SCANNER_LSM)
+    if (word[IMAGE_SCANNER] == SCANNER_LSM && words >= LSM_WORDS)
         reader->info.scan = stated_scan_settle(
             &(struct stated_scan){NAN, word[IMAGE_DIMENSIONS], word[IMAGE_LINE_START],
                                   word[IMAGE_LINE_STOP], word[IMAGE_FRAME], word[IMAGE_WIDTH],
                                   word[IMAGE_HEIGHT], .bidirectional = word[IMAGE_PATTERN] == 1});
+    else if (words >= IMAGE_WORDS)
+        reader->info.scan = stated_scan_settle(
+            &(struct stated_scan){NAN, word[IMAGE_DIMENSIONS], NAN, NAN, NAN, word[STAGE_WIDTH],
+                                  word[STAGE_HEIGHT], .bidirectional = word[STAGE_PATTERN] == 1});
     return reader_header(reader, NULL, (uint64_t)words * 4 - taken);
 }
 

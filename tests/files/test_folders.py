@@ -1,6 +1,8 @@
 """A folder in the place of files."""
 import json
 
+import pytest
+
 import file_builders as build
 from reading import LEAST, save
 from support import run, set_flags
@@ -34,3 +36,23 @@ def test_a_damaged_file_or_no_readable_one_is_a_failure(tmp_path):
     save(tmp_path, build.phd([build.decay()], [25])[:600], "cut")
     done = analyze_folder(tmp_path, "--json")
     assert done.returncode == 1 and len(done.stdout.splitlines()) == 2 and "header" in done.stderr
+
+
+@pytest.mark.threaded
+@pytest.mark.parametrize("shared", ["false", "true"])
+def test_files_in_parallel_come_out_as_one_at_a_time(tmp_path, shared):
+    """The first takes by far the longest, and one in the middle fails."""
+    slow = build.ptu(build.words([100 << 10 | 5, 0xFE000001] * 10**6))
+    paths = [save(tmp_path, slow, "slow")] + [
+        save(tmp_path, build.phd([build.decay()], [20 + i])[:600 if i == 4 else None], f"dye{i}")
+        for i in range(9)]
+    one, many = (run("tcspc-analyze", "--csv", "-j", threads, "--set", "density.method=trig",
+                     "--set", f"fit.shared_tau={shared}", *paths) for threads in (1, 3))
+    assert (many.returncode, many.stdout, many.stderr) == (1, one.stdout, one.stderr)
+    assert [row.split(",")[0] for row in many.stdout.splitlines()[1:]] == list(map(str, paths))
+
+
+@pytest.mark.parametrize("threads", ["0", "-1", "two", "2.5", ""])
+def test_a_senseless_number_of_threads_is_refused(threads):
+    done = run("tcspc-analyze", "--parallel", threads, "/nowhere")
+    assert done.returncode == 2 and "--parallel takes" in done.stderr

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scans import images_of
 
-from support import wait_until
+from support import codes, wait_until
 
 pytestmark = pytest.mark.threaded
 # Six frames, each of 17 lines of 28 pixels with the flybacks.
@@ -76,3 +76,14 @@ def test_no_scan_no_image(start_daemon):
     daemon.wait_state("finished")
     assert daemon.ok("result")["result"]["image"] is None
     assert daemon.request("image")["error"]["code"] == "no-image"
+
+
+def test_a_resumed_run_says_that_its_image_began_anew(start_daemon):
+    daemon = start_daemon({**SCAN, "sim.pulses": "none", "source.speed": 0.02,
+                           "state.dir": "state"})
+    assert "image-incomplete" not in codes(daemon.wait_status(lambda status: status["photons"]))
+    daemon.end()
+    daemon.launch()
+    daemon.wait_status(lambda status: {"run-resumed", "image-incomplete"} <= codes(status))
+    daemon.ok("start")
+    daemon.wait_status(lambda status: "image-incomplete" not in codes(status))

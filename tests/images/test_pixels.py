@@ -8,7 +8,7 @@ import pytest
 import tifffile
 from scans import FRAME, START, STOP, images_of, records, scan_ptu
 
-from file_builders import PICOHARP_T3, ht3, pt3, ptu, sdt_block, sdt_of, zipped
+from file_builders import T2_TYPES, PICOHARP_T3, ht3, pt3, ptu, sdt_block, sdt_of, zipped
 from support import DATA, analyze, codes, manifest, needs_data, run
 
 WIDTH, HEIGHT, DWELL, FLYBACK = 12, 10, 200, 700
@@ -36,8 +36,8 @@ def scan(frames=(WHOLE,) * 4, flyback=FLYBACK, place=lambda x, row: x, marked=la
                    [marker[:2] for marker in markers if marked(*marker[1:])], **options)
 
 
-def backwards(shift=0):
-    return lambda x, row: WIDTH - x + shift if row % 2 else x
+def backwards(lag=0):
+    return lambda x, row: (WIDTH - x if row % 2 else x) + lag
 
 
 def sinusoidal(x, _):
@@ -62,8 +62,8 @@ HABITS = {
     "plain": ({}, {}, {}, times(4)),
     "two ways": ({"place": backwards()}, {"ImgHdr_BiDirect": 1}, {}, times(4)),
     "shifted": ({"place": backwards(-1), "frames": [WHOLE]}, {},
-                {"image.bidirectional": "true", "image.shift_pixels": -1},
-                times(1, ODD, slice(-1, None))),
+                {"image.bidirectional": "true", "image.shift_pixels": -2},
+                times(1, ODD, slice(-1, None)) - TRUTH + times(1, WHOLE[::2], slice(1))),
     "sinusoidal": ({"place": sinusoidal}, {"ImgHdr_SinCorrection": 80}, {}, times(4)),
     "only starts": ({"marked": without(STOP), "flyback": 0}, {"ImgHdr_LineStop": 0}, {}, times(4)),
     "starts and a dwell": ({"marked": without(STOP)}, {"ImgHdr_TimePerPixel": 0.005}, {}, times(4)),
@@ -107,6 +107,87 @@ def test_the_image_header_of_an_older_file(tmp_path, build, options):
     content = header + struct.pack("<9i", 3, 3, 3, 1, 2, 1, WIDTH, HEIGHT, 0)
     _, images = images_of(tmp_path, content + scan(place=backwards(), **options))
     np.testing.assert_array_equal(images[0][0], times(4))
+
+
+def test_a_piezo_stages_header_gives_the_size_and_asks_for_the_marker(tmp_path):
+    header = pt3(b"", count=0, image_words=15)[:-60]
+    header += struct.pack("<10i5f", 3, 1, 2, 0, 0, 0, 0, 0, WIDTH, HEIGHT, 0.1, 0, 1, 1, 2)
+    turns = np.frombuffer(scan([WHOLE], 0, marked=without(STOP | FRAME), record_type=PICOHARP_T3),
+                          "<u4")
+    content = header + np.where(turns >> 16 == 0xF001, turns + 0x30000, turns).tobytes()
+    report, images = images_of(tmp_path, content)
+    assert not images and "no-image" in codes(report)
+    np.testing.assert_array_equal(
+        images_of(tmp_path, content, {"image.line_start_marker": 3})[1][0][0], TRUTH)
+
+
+def two_way_scan(brightness, lag, side=64):
+    """Each direction is `lag` pixels late. `brightness(x, y)` is in photons a pixel, up to 40."""
+    random = np.random.default_rng(5)
+    line, count = (side + 16) * DWELL, 40 * side * (side + 16)
+    pulses = np.sort(random.integers(0, side * line, count))
+    row, along = np.divmod(pulses, line)
+    x = along / DWELL - 8 - lag
+    pulses = pulses[40 * random.random(count) < brightness(np.where(row % 2, side - x, x), row)]
+    markers = [(0, FRAME)] + [(row * line + at * DWELL, bits) for row in range(side)
+                              for at, bits in [(8, START), (8 + side, STOP)]]
+    bins = 100 + random.exponential(80, len(pulses)) % 800
+    return scan_ptu(records((pulses, 0 * pulses, bins), markers), side, side, ImgHdr_BiDirect=1)
+
+
+def spots(x, y):
+    return 20 + 20 * np.sin(x / 2.3 + np.sin(x / 7)) * np.cos(y / 5)
+
+
+def slanting(x, y):
+    return 20 + 10 * np.sin((x - 1.5 * y) / 2) + 10 * np.sin((x - 1.5 * y) / 4.7)
+
+
+@pytest.mark.parametrize("brightness, lag, shift", [
+    (spots, 1.3, 2.6), (spots, -2, -4), (slanting, 0.75, 1.5), (spots, 0, 0), (slanting, 0, 0),
+    (lambda x, y: 20, 2, 0)])
+def test_the_shift_between_the_directions_is_found(tmp_path, brightness, lag, shift):
+    report, images = images_of(tmp_path, two_way_scan(brightness, lag))
+    assert report["channels"][0]["image"]["shift_pixels"] == pytest.approx(shift, rel=0.1)
+    y, x = np.indices((64, 64))
+    expected = np.mean([brightness(x + part + 0 * y, y) + 0 * x for part in (0.2, 0.5, 0.8)], 0)
+    assert np.mean((images[0][0] - expected)[:, 3:-3] ** 2) < 1.15 * expected.mean()
+
+
+@pytest.mark.parametrize("layout", ["generic-t2", "picoharp-t2"])
+def test_a_scan_in_t2_gives_the_image_that_it_does_in_t3(tmp_path, layout):
+    sim = {"sim.scan_width": 24, "sim.scan_height": 16, "sim.mu": 1, "sim.tau_ns": 3,
+           "sim.pulses": 6 * 17 * 28 * 400, "sim.channels": 2, "image.region": "16,10,24,14"}
+    _, wanted = images_of(tmp_path, None, sim)
+    report, images = images_of(tmp_path, None, {**sim, "sim.record_format": layout})
+    for channel in 0, 1:
+        np.testing.assert_allclose(images[channel][0], wanted[channel][0], atol=2)
+        assert images[channel][1, 10:14, 8:].mean() == pytest.approx(1, rel=0.03)
+        assert images[channel][1, 14:, 8:].mean() == pytest.approx(3, rel=0.04)
+    region = report["channels"][0]["image"]["region"]["result"]
+    assert region["lifetime"]["mean_ns"] == pytest.approx(1, rel=0.04)
+
+
+def in_t2(content, dropped=range(0)):
+    """Those T3 records in ticks of a bin, with a sync for every pulse but the `dropped`."""
+    words = np.frombuffer(content, "<u4").astype(np.int64)
+    pulses = 1024 * np.cumsum(words >> 25 == 127) + words % 1024
+    syncs = np.setdiff1d(np.arange(pulses[-1] + 2), dropped)
+    kept = words >> 25 != 127
+    ticks = np.concatenate([1000 * syncs, (1000 * pulses + (words >> 10) % 32768)[kept]])
+    wraps = np.arange(2**25, ticks.max(), 2**25)
+    words = np.concatenate([np.full(len(wraps), 127 << 25 | 1), np.concatenate(
+        [np.full(len(syncs), 1 << 31), words[kept] >> 25 << 25]) | ticks % 2**25])
+    return scan_ptu(words[np.argsort(np.append(wraps, ticks), kind="stable")].astype("<u4").tobytes(),
+                    WIDTH, HEIGHT, T2_TYPES[-1], MeasDesc_GlobalResolution=25e-12, Measurement_Mode=2)
+
+
+def test_a_t2_scan_bridges_a_missing_sync_and_is_not_sheared_by_many(tmp_path):
+    starts = 1000 + (HEIGHT + 5) * LINE + 77 + LINE * np.arange(HEIGHT)  # of the second frame
+    _, images = images_of(tmp_path, in_t2(scan(), starts[3] + np.arange(-2, 3)))
+    np.testing.assert_array_equal(images[0][0], times(4))
+    _, images = images_of(tmp_path, in_t2(scan(), range(starts[3] + 500, starts[6] - 100)))
+    np.testing.assert_array_equal(images[0][0], times(4, WHOLE[3:]))
 
 
 def after_a_gap(content):

@@ -201,6 +201,56 @@ static void one_bin_counts_beyond_32_bits(void **state)
     free(block.words);
 }
 
+/* The stream passes from one to the other in turn, so that each inherits the others' tables. */
+static void crowded_sparse_and_wide_streams_are_counted_alike(void **state)
+{
+    (void)state;
+    static const struct {
+        unsigned channels, bins, overflows_in_100;
+    } kinds[] = {{1, 2, 0}, {2, 900, 98}, {2, 900, 50}, {1, 3, 80}, {64, 32768, 5}, {1, 2, 0}};
+    static const uint32_t types[] = {RECORD_HYDRAHARP1_T3, RECORD_PICOHARP_T3};
+    for (size_t t = 0; t < LENGTH(types); t++) {
+        struct stream_info info = t3_info(types[t]);
+        size_t bins = record_bins(info.records), channels = t == 0 ? CHANNELS_MAX : 4;
+        uint64_t *expected = allocate(channels * bins, sizeof *expected);
+        struct block block = {.words = allocate(BLOCK_WORDS, sizeof(uint32_t)), .count = 60001};
+        struct ingest *ingest = ingest_create();
+        ingest_begin_stream(ingest, &info);
+        unsigned seed = 1;
+        for (size_t k = 0; k < LENGTH(kinds); k++) {
+            for (size_t i = 0; i < block.count; i++) {
+                struct event event = {EVENT_OVERFLOW, 0, 0, 1};
+                if ((unsigned)rand_r(&seed) % 100 >= kinds[k].overflows_in_100) {
+                    event =
+                        (struct event){EVENT_PHOTON, rand_r(&seed) % kinds[k].channels % channels,
+                                       rand_r(&seed) % kinds[k].bins % bins, 0};
+                    expected[event.channel * bins + event.bin]++;
+                }
+                block.words[i] = record_encode(info.records, event);
+            }
+            ingest_block(ingest, &block);
+        }
+        ingest_finish(ingest);
+        for (unsigned channel = 0; channel < channels; channel++) {
+            struct snapshot snapshot;
+            ingest_snapshot(ingest, whole_decay(channel), &snapshot);
+            uint64_t photons = 0, sliced = 0;
+            for (size_t bin = 0; bin < bins; bin++)
+                photons += expected[channel * bins + bin];
+            for (size_t i = 0; i < snapshot.slice_count; i++)
+                sliced += snapshot.slices[i].photons;
+            assert_memory_equal(snapshot.counts, expected + channel * bins,
+                                snapshot.bins * sizeof *expected);
+            assert_int_equal(snapshot.photons, photons);
+            assert_int_equal(sliced, photons);
+            snapshot_free(&snapshot);
+        }
+        ingest_destroy(ingest);
+        free(block.words);
+        free(expected);
+    }
+}
+
 static void a_month_of_pulses_is_counted_exactly(void **state)
 {
     (void)state;
@@ -231,6 +281,7 @@ int main(void)
         cmocka_unit_test(a_duration_cuts_on_the_pulse),
         cmocka_unit_test(pulses_in_a_gap_are_not_exposure),
         cmocka_unit_test(one_bin_counts_beyond_32_bits),
+        cmocka_unit_test(crowded_sparse_and_wide_streams_are_counted_alike),
         cmocka_unit_test(a_month_of_pulses_is_counted_exactly),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

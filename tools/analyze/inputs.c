@@ -14,7 +14,7 @@ static void add(struct input_files *files, const char *path, bool from_folder)
 {
     files->items = reallocate(files->items, files->count, files->count + 1, sizeof *files->items);
     files->items[files->count++] =
-        (struct input_file){duplicate(path, strlen(path) + 1, 1), from_folder};
+        (struct input_file){path ? duplicate(path, strlen(path) + 1, 1) : NULL, from_folder};
 }
 
 bool input_files_add(struct input_files *files, const char *path, const char *irf_path,
@@ -40,6 +40,21 @@ bool input_files_add(struct input_files *files, const char *path, const char *ir
     files->has_folder = true;
     return files->count > before || fail(error, "no-data", "cannot read the folder %s: %s", path,
                                          count < 0 ? strerror(errno) : "it holds no file");
+}
+
+void input_files_add_unnamed(struct input_files *files)
+{
+    add(files, NULL, false);
+}
+
+bool input_files_are_plain(const struct input_files *files, const char *irf_path)
+{
+    struct stat status;
+    bool plain =
+        strcmp(irf_path, "-") != 0 && (stat(irf_path, &status) != 0 || S_ISREG(status.st_mode));
+    for (size_t i = 0; i < files->count; i++)
+        plain &= files->items[i].path && strcmp(files->items[i].path, "-") != 0;
+    return plain;
 }
 
 void input_files_free(struct input_files *files)

@@ -19,7 +19,11 @@ struct input_files {
 /* A folder gives its files in natural order, without hidden ones, folders and the IRF's file. */
 bool input_files_add(struct input_files *files, const char *path, const char *irf_path,
                      struct notice *error);
+/* For the source that the settings name. */
+void input_files_add_unnamed(struct input_files *files);
 void input_files_free(struct input_files *files);
+/* Whether they can be read at the same time: none is standard input, nor is the IRF a pipe. */
+bool input_files_are_plain(const struct input_files *files, const char *irf_path);
 
 /* Whether the error only says that a file is none of those that can be read. */
 bool is_foreign_file(const struct notice *error);

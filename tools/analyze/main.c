@@ -12,6 +12,7 @@
 #include "tools/analyze/progress.h"
 #include "tools/analyze/report.h"
 #include "tools/analyze/use_file.h"
+#include "tools/analyze/workers.h"
 
 static const char program[] = "tcspc-analyze";
 static const char usage[] =
@@ -31,6 +32,7 @@ static const char usage[] =
     "      --image DIR            write each channel of a scan into DIR, as an OME-TIFF of "
     "photons,\n"
     "                             lifetimes and phasors, and as a PNG preview\n"
+    "  -j, --parallel N           work on so many files at once; by default one for each core\n"
     "  -h, --help                 show this text\n"
     "  -V, --version              show the version\n"
     "\n"
@@ -45,6 +47,17 @@ static const char usage[] =
     "Exit status: 0 done, 1 a file failed (the others are still done), 2 wrong usage or "
     "settings.\n";
 
+enum {
+    JOBS_MAX = 1024,
+    /* Finished files wait for a slow one before them, so many for each thread. */
+    FILES_AHEAD = 2,
+};
+
+struct outcome {
+    struct offline *offline; /* NULL: it failed */
+    struct notice error;
+};
+
 struct job {
     struct settings settings;
     bool json, histograms, csv;
@@ -53,7 +66,8 @@ struct job {
     int file_count;
     struct input_files inputs;
     json_t *repeats; /* NULL, unless warnings are given once */
-    size_t passed_over;
+    size_t threads, passed_over;
+    struct outcome *outcomes; /* one for each input */
 
     struct exporter exporter, image_exporter;
     struct progress progress;
@@ -85,25 +99,28 @@ static bool configure(struct job *job, int argc, char **argv, struct notice *err
 {
     static const struct option flags[] = {COMMON_LONG_FLAGS,
                                           {"irf", required_argument, NULL, 'i'},
-                                          {"json", no_argument, NULL, 'j'},
+                                          {"parallel", required_argument, NULL, 'j'},
+                                          {"json", no_argument, NULL, 'J'},
                                           {"histogram", no_argument, NULL, 'H'},
                                           {"csv", no_argument, NULL, 'C'},
                                           {"export", required_argument, NULL, 'e'},
                                           {"image", required_argument, NULL, 'I'},
                                           {0}};
     struct settings_origin origin = {0};
-    const char *irf_path = NULL;
-    for (int flag; (flag = getopt_long(argc, argv, COMMON_SHORT_FLAGS, flags, NULL)) != -1;) {
-        job->json |= flag == 'j' || flag == 'H';
+    const char *irf_path = NULL, *jobs = NULL;
+    for (int flag; (flag = getopt_long(argc, argv, COMMON_SHORT_FLAGS "j:", flags, NULL)) != -1;) {
+        job->json |= flag == 'J' || flag == 'H';
         job->histograms |= flag == 'H';
         job->csv |= flag == 'C';
         if (flag == 'i')
             irf_path = optarg;
+        else if (flag == 'j')
+            jobs = optarg;
         else if (flag == 'I')
             job->image_directory = optarg;
         else if (flag == 'e')
             job->export_directory = optarg;
-        else if (!strchr("jHC", flag))
+        else if (!strchr("JHC", flag))
             command_line_flag(flag, program, usage, &origin);
     }
     job->files = argv + optind;
@@ -113,6 +130,10 @@ static bool configure(struct job *job, int argc, char **argv, struct notice *err
     command_line_free(&origin);
     if (loaded && job->csv && job->json)
         return fail(error, "usage", "--csv cannot go with --json or --histogram");
+    char *rest = "";
+    job->threads = jobs ? strtoul(jobs, &rest, 10) : available_cores();
+    if (loaded && jobs && (*rest || job->threads < 1 || job->threads > JOBS_MAX))
+        return fail(error, "usage", "--parallel takes a whole number from 1 to %d", JOBS_MAX);
     if (loaded && irf_path && !*irf_path)
         return fail(error, "usage", "--irf needs a file's name");
     const char *path = job->file_count > 0 ? job->files[0] : settings->source.file.path;
@@ -138,19 +159,18 @@ static void print(struct job *job, json_t *report, bool failed)
         report_print_warnings(program, report);
 }
 
-struct outcome {
-    struct offline *offline; /* NULL: it failed */
-    struct notice error;
-};
-
-/* A NULL `path` is the source of the settings. */
-static void analyse(struct job *job, const char *path, struct outcome *outcome)
+/* In any thread. An input with no path is the source of the settings. */
+static void analyse(void *context, size_t item)
 {
-    job->progress.file++;
-    if (!path || use_file(&job->settings, path, &outcome->error))
-        outcome->offline = offline_run(
-            &job->settings, (struct progress_hook){progress_show, &job->progress}, &outcome->error);
-    progress_hide(&job->progress);
+    struct job *job = context;
+    struct outcome *outcome = &job->outcomes[item];
+    struct settings *settings = duplicate(&job->settings, 1, sizeof *settings);
+    struct file_progress progress = {&job->progress, item};
+    const char *path = job->inputs.items[item].path;
+    if (!path || use_file(settings, path, &outcome->error))
+        outcome->offline = offline_run(settings, (struct progress_hook){progress_show, &progress},
+                                       &outcome->error);
+    free(settings);
 }
 
 static bool deliver(struct job *job, const struct input_file *input, struct outcome *outcome)
@@ -182,25 +202,42 @@ static bool deliver(struct job *job, const struct input_file *input, struct outc
     return done;
 }
 
-/* Several files at once share their lifetimes. */
-static bool analyse_together(struct job *job, const struct input_file *inputs, size_t count)
+static void share_lifetimes(const struct job *job)
 {
-    struct outcome *outcomes = allocate(count, sizeof *outcomes);
-    struct series_member *members = allocate(count, sizeof *members);
+    struct series_member *members = allocate(job->inputs.count, sizeof *members);
     size_t read = 0;
-    for (size_t i = 0; i < count; i++) {
-        analyse(job, inputs[i].path, &outcomes[i]);
-        const struct offline *offline = outcomes[i].offline;
+    for (size_t i = 0; i < job->inputs.count; i++) {
+        const struct offline *offline = job->outcomes[i].offline;
         if (offline)
             members[read++] = (struct series_member){offline->analysis, offline->reading};
     }
     if (read > 1)
         series_update(members, read, false);
-    bool done = true;
-    for (size_t i = 0; i < count; i++)
-        done &= deliver(job, &inputs[i], &outcomes[i]);
     free(members);
-    free(outcomes);
+}
+
+/* Files that share their lifetimes are all read before the first is delivered. */
+static bool analyse_all(struct job *job)
+{
+    size_t count = job->inputs.count, delivered = 0;
+    bool shared = job->settings.estimate.fit.shared_tau, done = true;
+    job->outcomes = allocate(count, sizeof *job->outcomes);
+    progress_init(&job->progress, count);
+    size_t threads =
+        input_files_are_plain(&job->inputs, job->settings.irf_file.path) ? job->threads : 1;
+    struct workers *workers = workers_start(count, threads, FILES_AHEAD * threads, analyse, job);
+    for (size_t i = 0; i < count && !ferror(stdout); i++) {
+        progress_follow(&job->progress, i);
+        workers_await(workers, i);
+        progress_hide(&job->progress);
+        if (shared && i + 1 == count)
+            share_lifetimes(job);
+        for (; delivered <= i && (!shared || i + 1 == count); delivered++)
+            done &= deliver(job, &job->inputs.items[delivered], &job->outcomes[delivered]);
+    }
+    for (size_t begun = workers_stop(workers); delivered < begun; delivered++)
+        offline_free(job->outcomes[delivered].offline);
+    free(job->outcomes);
     return done;
 }
 
@@ -222,13 +259,11 @@ int main(int argc, char **argv)
             done = false;
         }
     job.repeats = job.inputs.has_folder ? json_object() : NULL;
-    job.progress = progress_create((int)job.inputs.count);
+    if (job.file_count == 0)
+        input_files_add_unnamed(&job.inputs);
     if (job.csv)
         report_print_csv_header();
-    done &= job.file_count > 0 || analyse_together(&job, &(struct input_file){0}, 1);
-    size_t together = job.settings.estimate.fit.shared_tau ? job.inputs.count : 1;
-    for (size_t i = 0; i < job.inputs.count && !ferror(stdout); i += together)
-        done &= analyse_together(&job, &job.inputs.items[i], together);
+    done &= analyse_all(&job);
     done &= job.passed_over == 0 || job.passed_over < job.inputs.count;
     print_repeats(program, job.repeats);
     json_decref(job.repeats);

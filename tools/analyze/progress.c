@@ -12,22 +12,28 @@ enum {
 
 static const double FIRST_AFTER_S = 0.3, EVERY_S = 0.1;
 
-struct progress progress_create(int files)
+void progress_init(struct progress *progress, size_t files)
 {
-    return (struct progress){
-        .enabled = isatty(STDERR_FILENO), .next_s = monotonic_s() + FIRST_AFTER_S, .files = files};
+    *progress = (struct progress){
+        .enabled = isatty(STDERR_FILENO), .files = files, .next_s = monotonic_s() + FIRST_AFTER_S};
+}
+
+void progress_follow(struct progress *progress, size_t file)
+{
+    progress->file = file;
 }
 
 void progress_show(void *context, uint64_t records, uint64_t total_records)
 {
-    struct progress *progress = context;
-    if (!progress->enabled || monotonic_s() < progress->next_s)
+    const struct file_progress *own = context;
+    struct progress *progress = own->all;
+    if (!progress->enabled || progress->file != own->file || monotonic_s() < progress->next_s)
         return;
     progress->next_s = monotonic_s() + EVERY_S;
     progress->visible = true;
     fputc('\r', stderr);
     if (progress->files > 1)
-        fprintf(stderr, "file %d of %d  ", progress->file, progress->files);
+        fprintf(stderr, "file %zu of %zu  ", own->file + 1, progress->files);
     if (total_records > 0) {
         double share = fmin((double)records / (double)total_records, 1);
         char bar[BAR_WIDTH + 1] = "";

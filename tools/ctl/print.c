@@ -195,6 +195,8 @@ static void print_image(FILE *out, const json_t *request, const json_t *image)
             number_at(image, "height"));
     if (number_at(image, "pixel_um") > 0)
         fprintf(out, " of %.4g um", number_at(image, "pixel_um"));
+    if (fabs(number_at(image, "shift_pixels")) > 0)
+        fprintf(out, "; directions shifted by %.2f", number_at(image, "shift_pixels"));
     fprintf(out, "; %s frames; %s photons; binning %.0f; %s\n",
             format_count(number_at(image, "frames")).text,
             format_count(number_at(image, "photons")).text, number_at(image, "binning"),

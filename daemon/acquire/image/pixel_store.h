@@ -41,7 +41,7 @@ struct pixels {
     uint32_t bins;
     float pulse_worth; /* 1, but where a ready-made image has no whole pulses for each pixel */
     uint64_t clearings;
-    double *boundaries[2]; /* as shares of a forward and of a backward line */
+    double *boundaries; /* as shares of a line's time */
     struct pixel_row *rows;
     uint64_t *pulses;
     struct pixel_lane lanes[CHANNELS_MAX];

@@ -14,15 +14,15 @@ static size_t channel_bytes(const struct pixels *pixels)
     return (pixels->facts.width + (size_t)1) * pixels->facts.height * sizeof(struct pixel);
 }
 
-static double *boundaries_of(const struct scan *scan, double shift_pixels)
+void pixels_set_shift(struct pixels *pixels, const struct scan *scan)
 {
-    double *shares = allocate(scan->width + (size_t)1, sizeof *shares);
     double swing = scan->sine_percent / 100;
+    double lag = scan->bidirectional ? scan->shift_pixels / 2 / scan->width : 0;
     for (uint32_t x = 0; x <= scan->width; x++) {
-        double place = fmin(fmax((x + shift_pixels) / scan->width, 0), 1);
-        shares[x] = swing > 0 ? 0.5 + asin((2 * place - 1) * swing) / (2 * asin(swing)) : place;
+        double place = (double)x / scan->width;
+        double share = swing > 0 ? 0.5 + asin((2 * place - 1) * swing) / (2 * asin(swing)) : place;
+        pixels->boundaries[x] = fmin(fmax(share + lag, 0), 1);
     }
-    return shares;
 }
 
 struct pixels *pixels_create(const struct scan *scan, bool shared, uint32_t bins)
@@ -36,8 +36,8 @@ struct pixels *pixels_create(const struct scan *scan, bool shared, uint32_t bins
     pixels->bins = bins;
     pixels->pulse_worth = 1;
     pixels->bidirectional = scan->bidirectional;
-    pixels->boundaries[0] = boundaries_of(scan, 0);
-    pixels->boundaries[1] = boundaries_of(scan, scan->shift_pixels);
+    pixels->boundaries = allocate(scan->width + (size_t)1, sizeof *pixels->boundaries);
+    pixels_set_shift(pixels, scan);
     pixels->rows = allocate(scan->height, sizeof *pixels->rows);
     pixels->pulses = allocate((size_t)scan->width * scan->height, sizeof *pixels->pulses);
     return pixels;
@@ -58,8 +58,7 @@ void pixels_release(struct pixels *pixels)
         if (pixels->of[channel])
             free_pages(pixels->of[channel], channel_bytes(pixels));
     }
-    free(pixels->boundaries[0]);
-    free(pixels->boundaries[1]);
+    free(pixels->boundaries);
     free(pixels->rows);
     free(pixels->pulses);
     pthread_mutex_destroy(&pixels->lock);

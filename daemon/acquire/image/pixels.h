@@ -37,7 +37,8 @@ void pixels_release(struct pixels *pixels);
 
 /* For the thread that counts. */
 
-/* New edges need a pixels_clear. */
+/* Another shift, and new edges, need a pixels_clear. */
+void pixels_set_shift(struct pixels *pixels, const struct scan *scan);
 void pixels_follow(struct pixels *pixels, unsigned channel, const struct pixel_plan *plan);
 /* Its edges are all 0 until the channel has had a plan or a photon. */
 const struct pixel_plan *pixels_plan(const struct pixels *pixels, unsigned channel);

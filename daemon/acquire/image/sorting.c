@@ -50,7 +50,7 @@ bool pixels_runs_backwards(const struct pixels *pixels, const struct line *line)
 int64_t pixels_boundary(const struct pixels *pixels, const struct line *line, uint32_t crossed)
 {
     /* A pulse belongs to the pixel in which it fires. The offset keeps whole numbers whole. */
-    double share = pixels->boundaries[pixels_runs_backwards(pixels, line)][crossed];
+    double share = pixels->boundaries[crossed];
     return (int64_t)(share * (double)line->pulses + (1 - 1e-6));
 }
 

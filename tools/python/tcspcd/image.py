@@ -37,6 +37,7 @@ class Image:
     region: Region | None = field(repr=False)
     raw: Json = field(repr=False)
     planes: dict[str, Plane] = field(default_factory=dict, repr=False)
+    shift_pixels: float | None = None
 
     def __getitem__(self, plane: str) -> Plane:
         return self.planes[plane]
