@@ -1,5 +1,6 @@
 #include "common/memory.h"
 
+#include <malloc.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -58,6 +59,15 @@ void *allocate_dense_pages(size_t size)
     void *pages = allocate_pages(size);
     madvise(pages, size, MADV_HUGEPAGE);
     return pages;
+}
+
+void memory_keep_spare(void)
+{
+#ifdef __GLIBC__
+    const int spare_bytes = 16 << 20;
+    mallopt(M_MMAP_THRESHOLD, spare_bytes);
+    mallopt(M_TRIM_THRESHOLD, spare_bytes);
+#endif
 }
 
 void free_pages(void *pages, size_t size)

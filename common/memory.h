@@ -23,6 +23,9 @@ void free_pages(void *pages, size_t size);
 /* Takes what another library's allocator returned, and treats NULL alike. */
 void *allocated(void *memory) __attribute__((returns_nonnull));
 
+/* For a program's start. The heap then keeps some freed memory, which would be faulted in again. */
+void memory_keep_spare(void);
+
 struct memory_guard {
     jmp_buf resume;
     struct memory_guard *outer;

@@ -1,4 +1,5 @@
 /* tcspcd: photon time tags in, lifetimes out. */
+#include "common/memory.h"
 #include "daemon/log.h"
 #include "daemon/pipeline/irf_file.h"
 #include "daemon/service.h"
@@ -37,6 +38,7 @@ static enum exit_status act(enum action action, const struct settings_origin *or
 {
     static struct setup_change initial = {.has_irfs = true};
     static struct access access;
+    memory_keep_spare();
     struct notice error;
     bool loaded = load_settings(origin, &initial.settings, &access, &error);
     if (!loaded ||

@@ -132,11 +132,15 @@ static bool stands_apart(const struct running_sums *sums, struct range range, si
     struct stretch sides[2] = {stretch_at(sums, left, width), stretch_at(sums, right, width)};
     double before = (sides[0].counts + 1) * middle.exposure / sides[0].exposure;
     double after = (sides[1].counts + 1) * middle.exposure / sides[1].exposure;
+    /* Most are within noise of the lower side, and would be costly guesses for the processor. */
+    double lower = before < after ? before : after, apart = middle.counts - lower;
+    if (apart * apart <= BAD_SIGNIFICANCE * BAD_SIGNIFICANCE * (apart > 0 ? lower : middle.counts))
+        return false;
     if (middle.counts * middle.counts > BUMP_FACTOR * before * after)
         return exceeds(middle.counts, sqrt(before * after),
                        left == right ? SPIKE_FACTOR : BUMP_FACTOR);
     return left != right && isfinite(before + after) &&
-           exceeds(before < after ? before : after, middle.counts + 1, SPIKE_FACTOR);
+           exceeds(lower, middle.counts + 1, SPIKE_FACTOR);
 }
 
 static bool list_bumps(struct bad_bins *bad, const struct running_sums *sums, struct range range,

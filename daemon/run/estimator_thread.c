@@ -122,16 +122,10 @@ static bool estimate_present(struct worker *worker, bool reselect, bool deliver)
     bool over = !life_is_counting(facts->state);
     struct result_origin origin = {facts->number, facts->zeroings, over, over, facts->title};
     reading_free(worker->reading);
-    struct pipeline *pipeline = run_pipeline(worker->run);
-    struct reading *reading = pipeline_outline(pipeline, NULL);
-    worker->reading = reading;
+    worker->reading = pipeline_read(run_pipeline(worker->run), NULL);
     worker->reading_edition = worker->edition;
-    bool together = setup_in_force(run_setup(worker->run))->estimate.fit.shared_tau;
-    for (size_t i = 0, filled = 0; i < reading->count && is_current(worker); i++) {
-        while (filled < (together ? reading->count : i + 1))
-            pipeline_fill_in(pipeline, reading, filled++);
-        estimate(worker, reading, i, reselect, deliver ? &origin : NULL);
-    }
+    for (size_t i = 0; i < worker->reading->count && is_current(worker); i++)
+        estimate(worker, worker->reading, i, reselect, deliver ? &origin : NULL);
     if (over && is_current(worker))
         paint(worker, worker->reading, true, &origin);
     if (is_current(worker))

@@ -32,11 +32,6 @@ json_t *text_to_json(const char *text)
     return value;
 }
 
-char *json_to_text(const json_t *value)
-{
-    return json_dumps(value, JSON_COMPACT | JSON_REAL_PRECISION(15));
-}
-
 json_t *notices_to_json(const struct notices *notices)
 {
     static const char *const severities[] = {"note", "doubt", "failure"};
@@ -59,12 +54,7 @@ json_t *counts_to_json(const uint64_t *counts, size_t bins)
 
 static json_t *numbers_to_json(const double *values, size_t count)
 {
-    if (!values)
-        return json_null();
-    json_t *list = json_array();
-    for (size_t i = 0; i < count; i++)
-        json_array_append_new(list, number_to_json(values[i]));
-    return list;
+    return values ? printed_numbers(values, count) : json_null();
 }
 
 static void put(json_t *object, const char *key, double value)

@@ -4,6 +4,7 @@
 #include <jansson.h>
 
 #include "daemon/estimate/result.h"
+#include "daemon/serve/json_text.h"
 
 json_t *result_to_json(const struct result *result);
 json_t *notices_to_json(const struct notices *notices);
@@ -15,5 +16,3 @@ json_t *number_to_json(double value);
 json_t *known_to_json(double value);
 /* Takes any bytes: what is not printable UTF-8 becomes '?'. */
 json_t *text_to_json(const char *text);
-/* Compact, allocated text. */
-char *json_to_text(const json_t *value);

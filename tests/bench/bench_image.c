@@ -57,6 +57,7 @@ static double fit_us(const struct settings *settings, const struct reading *read
 
 int main(void)
 {
+    memory_keep_spare();
     const struct records *records = simulate_records(scan);
     struct stream_info unscanned = records->info;
     unscanned.scan = (struct scan){0};

@@ -105,6 +105,7 @@ int main(int argc, char **argv)
 {
     if (argc == 3 && strcmp(argv[1], "--read") == 0)
         return read_and_count(argv[2]) ? EXIT_SUCCESS : EXIT_FAILURE;
+    memory_keep_spare();
     bool agreed = true;
     for (size_t i = 0; i < LENGTH(workloads); i++)
         if (argc == 1 || strcmp(argv[1], workloads[i].name) == 0)

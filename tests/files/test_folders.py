@@ -1,4 +1,5 @@
 """A folder in the place of files."""
+import csv
 import json
 
 import pytest
@@ -49,7 +50,7 @@ def test_files_in_parallel_come_out_as_one_at_a_time(tmp_path, shared):
     one, many = (run("tcspc-analyze", "--csv", "-j", threads, "--set", "density.method=trig",
                      "--set", f"fit.shared_tau={shared}", *paths) for threads in (1, 3))
     assert (many.returncode, many.stdout, many.stderr) == (1, one.stdout, one.stderr)
-    assert [row.split(",")[0] for row in many.stdout.splitlines()[1:]] == list(map(str, paths))
+    assert [row["file"] for row in csv.DictReader(many.stdout.splitlines())] == list(map(str, paths))
 
 
 @pytest.mark.parametrize("threads", ["0", "-1", "two", "2.5", ""])

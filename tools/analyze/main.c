@@ -244,6 +244,7 @@ static bool analyse_all(struct job *job)
 int main(int argc, char **argv)
 {
     static struct job job;
+    memory_keep_spare();
     struct notice error;
     bool valid = configure(&job, argc, argv, &error);
     if (!valid ||
