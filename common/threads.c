@@ -1,5 +1,6 @@
 #include "common/threads.h"
 
+#include <sched.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -17,6 +18,12 @@ pthread_t thread_start(const char *name, void *(*body)(void *), void *context)
     }
     pthread_setname_np(thread, name);
     return thread;
+}
+
+size_t available_cores(void)
+{
+    cpu_set_t cores;
+    return sched_getaffinity(0, sizeof cores, &cores) == 0 ? (size_t)CPU_COUNT(&cores) : 1;
 }
 
 void condition_init(pthread_cond_t *condition)

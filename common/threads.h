@@ -5,6 +5,8 @@
 
 /* Ends the program if the system refuses. */
 pthread_t thread_start(const char *name, void *(*body)(void *), void *context);
+/* Those that this process may run on. */
+size_t available_cores(void);
 
 /* A condition whose deadlines are on the clock of monotonic_s. */
 void condition_init(pthread_cond_t *condition);

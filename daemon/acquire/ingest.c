@@ -10,8 +10,12 @@
 static const double same_period_tolerance = 5e-4;
 /* In T2 the period is measured, and one that the source states is only a hint. */
 static const double stated_period_tolerance = 0.02;
-/* Tables that are slow to settle may lag by so much. */
+/* Tables that are slow to settle may lag by so much, and large ones are summed no more often. */
 static const double slow_settling_interval_s = 0.2;
+
+enum {
+    QUICKLY_SETTLED_DECAYS = 8
+};
 
 struct ingest {
     struct stream_counter counter;
@@ -81,9 +85,16 @@ void ingest_settle(struct ingest *ingest)
     settle_intervals(ingest);
 }
 
+static bool has_large_table(const struct ingest *ingest)
+{
+    return ingest->counter.bins && bin_counter_is_large(ingest->counter.bins);
+}
+
 static bool may_lag(const struct ingest *ingest)
 {
-    return ingest->counter.bins && bin_counter_is_large(ingest->counter.bins) &&
+    return (has_large_table(ingest) ||
+            ingest->ledger->tally.decays.count > QUICKLY_SETTLED_DECAYS) &&
+           ingest->counter.bins &&
            stream_counter_uncollected_s(&ingest->counter) < slow_settling_interval_s;
 }
 
@@ -136,8 +147,9 @@ static stream_ticks ticks_from_now(const struct ingest *ingest, double time_s)
 
 static void plan_history(struct ingest *ingest)
 {
-    ingest->history_ticks =
-        ticks_from_now(ingest, rate_history_remaining_s(&ingest->ledger->history));
+    double shortest_s = has_large_table(ingest) ? slow_settling_interval_s : 0;
+    double remaining_s = rate_history_remaining_s(&ingest->ledger->history);
+    ingest->history_ticks = ticks_from_now(ingest, fmax(remaining_s, shortest_s));
 }
 
 static void plan_window(struct ingest *ingest)

@@ -64,9 +64,9 @@ void ingest_finish_slice(struct ingest *ingest);
 struct cutter *ingest_cutter(struct ingest *ingest);
 struct ingest_progress ingest_progress(const struct ingest *ingest);
 
-/* These two settle first where that is quick. With very many bins they show the tables as they
- * were last settled, so that asking often cannot hold up the counting. The ledger's
- * intervals are those of the last ingest_settle or snapshot. */
+/* These two settle first where that is quick. With many channels or bins they show the tables as
+ * they were last settled, so that asking often cannot hold up the counting. The ledger's intervals
+ * are those of the last ingest_settle or snapshot. */
 const struct ledger *ingest_ledger(struct ingest *ingest);
 /* Of the window if there is one, else of the run. Release it with snapshot_free. */
 void ingest_snapshot(struct ingest *ingest, struct decay_key key, struct snapshot *snapshot);

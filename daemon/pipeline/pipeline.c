@@ -159,7 +159,7 @@ static void read_scan(struct pipeline *pipeline, struct reading *reading)
     }
 }
 
-const struct reading *pipeline_read(struct pipeline *pipeline, const struct decay_key *only)
+struct reading *pipeline_outline(struct pipeline *pipeline, const struct decay_key *only)
 {
     const struct ledger *ledger = pipeline_ledger(pipeline, !only);
     size_t most = only ? 1 : ledger->tally.decays.count;
@@ -171,13 +171,26 @@ const struct reading *pipeline_read(struct pipeline *pipeline, const struct deca
     reading->warnings = pipeline->curve_warnings;
     pipeline_warn(pipeline, &reading->warnings);
     notices_remove(&reading->warnings, "no-sync"); /* The estimator says that, if it matters. */
-    if (only) {
-        ingest_snapshot(pipeline->ingest, *only, &reading->decays[reading->count++]);
-        return reading;
-    }
-    FOR_COUNTED (decay, &ledger->tally)
-        ingest_snapshot(pipeline->ingest, decay->key, &reading->decays[reading->count++]);
-    read_scan(pipeline, reading);
+    if (only)
+        reading->decays[reading->count++].key = *only;
+    else
+        FOR_COUNTED (decay, &ledger->tally)
+            reading->decays[reading->count++].key = decay->key;
+    if (!only)
+        read_scan(pipeline, reading);
+    return reading;
+}
+
+void pipeline_fill_in(struct pipeline *pipeline, struct reading *reading, size_t index)
+{
+    ingest_snapshot(pipeline->ingest, reading->decays[index].key, &reading->decays[index]);
+}
+
+const struct reading *pipeline_read(struct pipeline *pipeline, const struct decay_key *only)
+{
+    struct reading *reading = pipeline_outline(pipeline, only);
+    for (size_t i = 0; i < reading->count; i++)
+        pipeline_fill_in(pipeline, reading, i);
     return reading;
 }
 

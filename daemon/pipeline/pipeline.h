@@ -36,7 +36,7 @@ void pipeline_finish_slice(struct pipeline *pipeline);
 /* Where the epochs wait for a slicer. It lasts until the next restart. */
 struct cutter *pipeline_cutter(struct pipeline *pipeline);
 
-/* With very many bins the tables may lag a little, unless `settled` is asked for. */
+/* With many channels or bins the tables may lag a little, unless `settled` is asked for. */
 const struct ledger *pipeline_ledger(struct pipeline *pipeline, bool settled);
 struct ingest_progress pipeline_progress(const struct pipeline *pipeline);
 /* Adds what is amiss with the stream. */
@@ -56,6 +56,10 @@ struct reading {
 
 /* Of every decay that has photons in the run, or of `only` that one, even if it has none. */
 const struct reading *pipeline_read(struct pipeline *pipeline, const struct decay_key *only);
+/* The same in steps, for a live caller that must neither hold up the counting nor estimate from old
+ * counts: the decays have only their keys until each is filled in, once. */
+struct reading *pipeline_outline(struct pipeline *pipeline, const struct decay_key *only);
+void pipeline_fill_in(struct pipeline *pipeline, struct reading *reading, size_t index);
 void reading_free(const struct reading *reading);
 
 /* Keeps each decay's models from one reading to the next. Make a new one when the settings, the

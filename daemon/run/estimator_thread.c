@@ -1,5 +1,9 @@
+#include <sys/resource.h>
+#include <unistd.h>
+
 #include "common/clock.h"
 #include "common/memory.h"
+#include "common/threads.h"
 #include "daemon/run/threads.h"
 
 /* After a round that overran its interval, rest for this share of it. */
@@ -11,6 +15,15 @@ static const double PRECISION_MARGIN = 0.99;
 static const double DOUBT_MARGIN = 0.5;
 /* A single slow round, such as the first, is not worth a warning. */
 static const int SLOW_ROUNDS_TOLD = 3;
+
+/* A round is shared among threads once its work takes this much of its interval. */
+static const double SHARE_ALONE = 0.5;
+
+enum {
+    ASSISTANTS_MAX = 7,
+    /* So that counting comes first, and yet one that holds the lock is not left waiting long. */
+    ASSISTANT_NICENESS = 5,
+};
 
 struct selection {
     struct decay_key key;
@@ -29,6 +42,7 @@ struct worker {
     double round_s; /* when the last round was due */
     double rested_s;
     int slow_rounds;
+    double work_s; /* of the last round, in all its threads */
     double images_due_s, region_selected_s;
 };
 
@@ -110,6 +124,66 @@ static bool is_current(const struct worker *worker)
            !finished_next(run_finished(worker->run), PUBLISHER);
 }
 
+struct round {
+    struct worker *worker;
+    struct reading *reading;
+    bool together, reselect;
+    const struct result_origin *origin;
+    size_t taken, filled;
+};
+
+static void work_on_round(struct round *round)
+{
+    struct worker *worker = round->worker;
+    double start_s = clock_s(CLOCK_THREAD_CPUTIME_ID);
+    while (round->taken < round->reading->count && is_current(worker)) {
+        size_t index = round->taken++;
+        while (round->filled < (round->together ? round->reading->count : index + 1))
+            pipeline_fill_in(run_pipeline(worker->run), round->reading, round->filled++);
+        estimate(worker, round->reading, index, round->reselect, round->origin);
+    }
+    worker->work_s += clock_s(CLOCK_THREAD_CPUTIME_ID) - start_s;
+}
+
+static void *assist(void *context)
+{
+    struct round *round = context;
+    id_t self = (id_t)gettid();
+    setpriority(PRIO_PROCESS, self, getpriority(PRIO_PROCESS, self) + ASSISTANT_NICENESS);
+    station_lock(round->worker->job->station);
+    work_on_round(round);
+    station_unlock(round->worker->job->station);
+    return NULL;
+}
+
+/* An analysis can be updated from several threads once it has a model for each decay. */
+static size_t assistants_wanted(const struct round *round, double interval_s)
+{
+    const struct reading *reading = round->reading;
+    for (size_t i = 0; i < reading->count; i++)
+        if (round->together || !analysis_result(round->worker->analysis, reading->decays[i].key))
+            return 0;
+    double most = fmin((double)available_cores(), (double)reading->count) - 1;
+    return (size_t)fmax(
+        fmin(round->worker->work_s / (SHARE_ALONE * interval_s), fmin(most, ASSISTANTS_MAX)), 0);
+}
+
+static void do_round(struct round *round, double interval_s)
+{
+    pthread_t assistants[ASSISTANTS_MAX];
+    size_t count = 0;
+    for (size_t wanted = assistants_wanted(round, interval_s); count < wanted; count++)
+        if (pthread_create(&assistants[count], NULL, assist, round) != 0)
+            break;
+    round->worker->work_s = 0;
+    work_on_round(round);
+    while (count > 0) {
+        station_unlock(round->worker->job->station);
+        pthread_join(assistants[--count], NULL);
+        station_lock(round->worker->job->station);
+    }
+}
+
 /* Every decay of the present run, as it is now. False if that went out of date meanwhile. */
 static bool estimate_present(struct worker *worker, bool reselect, bool deliver)
 {
@@ -122,10 +196,15 @@ static bool estimate_present(struct worker *worker, bool reselect, bool deliver)
     bool over = !life_is_counting(facts->state);
     struct result_origin origin = {facts->number, facts->zeroings, over, over, facts->title};
     reading_free(worker->reading);
-    worker->reading = pipeline_read(run_pipeline(worker->run), NULL);
+    const struct settings *settings = setup_in_force(run_setup(worker->run));
+    struct round round = {.worker = worker,
+                          .reading = pipeline_outline(run_pipeline(worker->run), NULL),
+                          .together = settings->estimate.fit.shared_tau,
+                          .reselect = reselect,
+                          .origin = deliver ? &origin : NULL};
+    worker->reading = round.reading;
     worker->reading_edition = worker->edition;
-    for (size_t i = 0; i < worker->reading->count && is_current(worker); i++)
-        estimate(worker, worker->reading, i, reselect, deliver ? &origin : NULL);
+    do_round(&round, 1e-3 * (double)settings->estimator.interval_ms);
     if (over && is_current(worker))
         paint(worker, worker->reading, true, &origin);
     if (is_current(worker))

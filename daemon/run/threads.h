@@ -22,7 +22,7 @@ struct result_origin {
 
 struct estimator_job {
     struct station *station;
-    /* Called without the lock. */
+    /* Called without the lock, and for different decays from several threads at once. */
     void (*deliver)(void *context, const struct result_origin *origin,
                     const struct snapshot *snapshot, const struct result *result);
     /* Likewise; takes over the picture of `reading->decays[index]`. */

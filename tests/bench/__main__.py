@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Callable
 
 from soak.verdict import Verdict
-from . import archive, images, kernels, slices, whole
+from . import archive, images, kernels, offline, slices, whole
 
 PARTS: dict[str, Callable[[Path, Path, Verdict], None]] = {
     "ingest": kernels.ingest, "estimator": kernels.estimator, "file": whole.file,
     "full-rate": whole.full_rate, "many": whole.many, "wide": whole.wide, "dim": whole.dim,
     "archive": archive.listing, "slices": slices.live, "pixels": images.kernels,
-    "images": images.live}
+    "images": images.live, "files": offline.files, "tenfold": offline.tenfold}
 
 
 def main() -> int:

@@ -9,6 +9,6 @@ $(BENCH_PROGRAMS): $(BUILD)/bench/%: $(BUILD)/obj/tests/bench/%.o \
 
 # BENCH_FLAGS='--only ingest' runs a part. It needs 1.6 GB in the temporary directory.
 .PHONY: bench
-bench: $(BUILD)/tcspcd $(BENCH_PROGRAMS)
+bench: $(BUILD)/tcspcd $(BUILD)/tcspc-analyze $(BENCH_PROGRAMS)
 	@$(NEED) test
 	@PYTHONPATH=tests $(PYTHON) -B -m bench --build $(BUILD) $(BENCH_FLAGS)

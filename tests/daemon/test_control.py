@@ -139,3 +139,20 @@ def test_a_captured_irf_replaces_the_fitted_one(start_daemon):
 def test_an_estimator_that_cannot_keep_up_says_so(start_daemon):
     daemon = start_daemon({"sim.mu": 0.001, "sim.channels": 8, "estimator.interval_ms": 1})
     daemon.wait_status(lambda status: "estimator-behind" in codes(status))
+
+
+def test_channels_that_several_threads_estimate_keep_their_own_results(start_daemon):
+    daemon = start_daemon({"sim.channels": 12, "sim.mu": 0.002, "estimator.interval_ms": 1,
+                           "density.method": "trig", "fit.components": 1})
+    subscriber, results = daemon.subscribe("result"), {channel: [] for channel in range(12)}
+    while min(map(len, results.values())) < 6:
+        topic, message, _ = subscriber.receive()
+        if topic != "status":
+            assert topic == f"result.{message['channel']:02}"
+            results[message["channel"]].append(message)
+    for each in results.values():
+        assert [result["seq"] - each[0]["seq"] for result in each] == list(range(len(each)))
+        photons = [result["photons"] for result in each]
+        assert photons == sorted(photons)
+        lifetime = each[-1]["lifetime"]
+        assert not lifetime or abs(lifetime["mean_ns"] - 2.54) < 6 * lifetime["mean_err_ns"]

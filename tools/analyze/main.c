@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "common/memory.h"
+#include "common/threads.h"
 #include "daemon/pipeline/series.h"
 #include "daemon/settings/command_line.h"
 #include "drivers/driver.h"

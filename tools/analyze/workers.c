@@ -1,7 +1,5 @@
 #include "tools/analyze/workers.h"
 
-#include <sched.h>
-
 #include "common/memory.h"
 #include "common/threads.h"
 
@@ -17,12 +15,6 @@ struct workers {
     size_t begun, awaited;
     bool *done;
 };
-
-size_t available_cores(void)
-{
-    cpu_set_t cores;
-    return sched_getaffinity(0, sizeof cores, &cores) == 0 ? (size_t)CPU_COUNT(&cores) : 1;
-}
 
 /* With the lock, which it lets go meanwhile. */
 static void work_on_next(struct workers *workers)

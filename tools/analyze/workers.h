@@ -5,9 +5,6 @@
 
 struct workers;
 
-/* Those that this process may run on. */
-size_t available_cores(void);
-
 /* Calls `work` once for each of `count` items. With one thread that happens in workers_await. No
  * item is begun while `ahead` earlier ones have not been awaited, which bounds their memory. */
 struct workers *workers_start(size_t count, size_t threads, size_t ahead,
