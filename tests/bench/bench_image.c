@@ -2,6 +2,7 @@
 #include <gsl/gsl_statistics_double.h>
 #include <stdio.h>
 
+#include "common/memory.h"
 #include "daemon/pipeline/pipeline.h"
 #include "tests/bench/records.h"
 

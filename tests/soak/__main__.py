@@ -6,11 +6,11 @@ import tempfile
 from pathlib import Path
 from typing import Callable
 
-from . import crashes, endurance, intrusion
+from . import crashes, endurance, intrusion, scanning
 from .daemon import Daemon
 from .verdict import Verdict
 
-TRIALS = ["clients", "crashes", "endurance"]
+TRIALS = ["clients", "crashes", "endurance", "scanning"]
 
 
 def try_daemon(build: Path, settings: dict[str, object], trial: Callable[[Daemon], None]) -> None:
@@ -29,7 +29,7 @@ def try_daemon(build: Path, settings: dict[str, object], trial: Callable[[Daemon
 def main() -> int:
     parser = argparse.ArgumentParser(prog="soak", description=__doc__)
     parser.add_argument("--build", type=Path, default=Path("build"))
-    parser.add_argument("--duration", type=float, default=600, help="seconds of endurance")
+    parser.add_argument("--duration", type=float, default=600, help="seconds of each of the last two")
     parser.add_argument("--kills", type=int, default=100)
     parser.add_argument("--only", choices=TRIALS, nargs="+", default=TRIALS)
     options = parser.parse_args()
@@ -43,6 +43,9 @@ def main() -> int:
     if "endurance" in options.only:
         try_daemon(options.build, endurance.SETTINGS,
                    lambda daemon: endurance.run(daemon, verdict, options.duration))
+    if "scanning" in options.only:
+        try_daemon(options.build, scanning.SETTINGS,
+                   lambda daemon: scanning.run(daemon, verdict, options.duration))
     print(f"{verdict.missed} targets missed" if verdict.missed else "All targets met")
     return 1 if verdict.missed else 0
 

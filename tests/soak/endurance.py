@@ -14,6 +14,7 @@ SETTINGS: dict[str, object] = {
     "sim.channels": 2, "sim.mu": MU, "sim.tau_ns": TAU_NS, "sim.dead_time_ns": 0.65,
     "state.dir": "state", "ring.size_mib": 32, "record.buffer_mib": 16}
 REST_S = 1
+Footprint = tuple[float, int]  # memory in MiB, and descriptors
 
 
 def has_warning(daemon: Daemon, code: str) -> None:
@@ -93,33 +94,42 @@ def check_results(daemon: Daemon, verdict: Verdict) -> None:
                       -0.3, 0.3)
 
 
+def suffer_faults(daemon: Daemon) -> Footprint:
+    for fault in FAULTS:
+        fault(daemon)
+        time.sleep(REST_S)
+    # The least of several, as a checkpoint or a fit may be under way.
+    samples = []
+    for _ in range(10):
+        samples.append((resident_mib(daemon.process.pid), descriptors(daemon.process.pid)))
+        time.sleep(0.03)
+    return min(memory for memory, _ in samples), min(files for _, files in samples)
+
+
+def check_footprints(rounds: list[Footprint], verdict: Verdict) -> None:
+    # The first round touches the ring and every buffer for the first time.
+    third = max(len(rounds) // 3, 1)
+    early, late = (statistics.median(memory for memory, _ in part)
+                   for part in (rounds[1:1 + third], rounds[-third:]))
+    verdict.note("resident memory, MiB", f"{late:.1f}")
+    verdict.check("memory growth from the first third to the last, MiB", late - early, -math.inf, 2)
+    verdict.check("descriptors gained", rounds[-1][1] - rounds[0][1], -math.inf, 0)
+
+
 def run(daemon: Daemon, verdict: Verdict, duration_s: float) -> None:
     print(f"Endurance: {duration_s:g} s, with faults in turn: "
           + ", ".join(fault.__name__.replace("_", " ") for fault in FAULTS))
-    pid = daemon.process.pid
     daemon.request("status")
     deaf = clients.subscribe(daemon.context, daemon.publish, queue=1)
     start = time.monotonic()
-    rounds: list[tuple[float, int]] = []
+    rounds: list[Footprint] = []
     while time.monotonic() < start + duration_s or len(rounds) < 3:
-        for fault in FAULTS:
-            fault(daemon)
-            time.sleep(REST_S)
-        # The least of several, as a checkpoint or a fit may be under way.
-        samples = []
-        for _ in range(10):
-            samples.append((resident_mib(pid), descriptors(pid)))
-            time.sleep(0.03)
-        rounds.append((min(memory for memory, _ in samples), min(files for _, files in samples)))
+        rounds.append(suffer_faults(daemon))
     daemon.request("stop")
     elapsed_s = time.monotonic() - start
     status = daemon.wait_status(lambda status: status["state"] == "idle")
     deaf.close()
 
-    # The first round touches the ring and every buffer for the first time.
-    third = max(len(rounds) // 3, 1)
-    early, late = (statistics.median(memory for memory, _ in part)
-                   for part in (rounds[1:1 + third], rounds[-third:]))
     verdict.note("faults injected", len(rounds) * len(FAULTS))
     verdict.check("photons a second of the stream, millions",
                   status["photons"] / status["duration_s"] / 1e6, 10, math.inf)
@@ -130,7 +140,5 @@ def run(daemon: Daemon, verdict: Verdict, duration_s: float) -> None:
     verdict.check("delivered - counted - lost",
                   status["delivered_records"] - status["records"] - status["lost_records"], 0, 0)
     check_results(daemon, verdict)
-    verdict.note("resident memory, MiB", f"{late:.1f}")
-    verdict.check("memory growth from the first third to the last, MiB", late - early, -math.inf, 2)
-    verdict.check("descriptors gained", rounds[-1][1] - rounds[0][1], -math.inf, 0)
+    check_footprints(rounds, verdict)
     verdict.check("exit status after SIGTERM", daemon.end(signal.SIGTERM), 0, 0)
