@@ -26,8 +26,6 @@ enum {
     CLASSED_CELLS_MAX = 1 << 30,
 };
 
-/* A wait of this many of its neighbours' mean comes by chance once in 10^5: the light was off. */
-static const float DARK_DOSES = 24;
 /* Caps a weight at 7000 photons a pulse, so that a batch cannot fill a packed sum. */
 static const float LEAST_DOSES = 1e-3F;
 

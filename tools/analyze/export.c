@@ -11,6 +11,7 @@
 #include "daemon/serve/image_json.h"
 #include "daemon/serve/result_json.h"
 #include "tools/analyze/image_files.h"
+#include "tools/analyze/light_report.h"
 #include "tools/analyze/plot.h"
 #include "tools/analyze/slices.h"
 
@@ -193,4 +194,12 @@ bool exporter_write_images(struct exporter *exporter, const char *path,
 void exporter_close(struct exporter *exporter)
 {
     json_decref(exporter->stems);
+}
+
+bool export_light_report(const char *path, const struct light_series *series, struct notice *error)
+{
+    FILE *out = fopen(path, "we");
+    if (out)
+        light_report_draw(out, series);
+    return close_export(out, path, error);
 }

@@ -4,6 +4,7 @@
 #include <jansson.h>
 
 #include "daemon/pipeline/offline.h"
+#include "tools/analyze/light_series.h"
 
 struct exporter {
     const char *directory;
@@ -18,3 +19,5 @@ bool exporter_write(struct exporter *exporter, const char *path, const struct of
 bool exporter_write_images(struct exporter *exporter, const char *path,
                            const struct offline *offline, json_t *report, struct notice *error);
 void exporter_close(struct exporter *exporter);
+
+bool export_light_report(const char *path, const struct light_series *series, struct notice *error);

@@ -1,4 +1,5 @@
 /* tcspc-analyze: the daemon's pipeline on files, or on the simulator. */
+#include <fnmatch.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -10,6 +11,7 @@
 #include "drivers/driver.h"
 #include "tools/analyze/export.h"
 #include "tools/analyze/inputs.h"
+#include "tools/analyze/light_report.h"
 #include "tools/analyze/progress.h"
 #include "tools/analyze/report.h"
 #include "tools/analyze/use_file.h"
@@ -33,6 +35,9 @@ static const char usage[] =
     "      --image DIR            write each channel of a scan into DIR, as an OME-TIFF of "
     "photons,\n"
     "                             lifetimes and phasors, and as a PNG preview\n"
+    "      --light-report FILE    take the files as one sample at several levels of light: print\n"
+    "                             its lifetime against that, corrected and not, and draw it\n"
+    "                             into the SVG FILE\n"
     "  -j, --parallel N           work on so many files at once; by default one for each core\n"
     "  -h, --help                 show this text\n"
     "  -V, --version              show the version\n"
@@ -62,7 +67,7 @@ struct outcome {
 struct job {
     struct settings settings;
     bool json, histograms, csv;
-    const char *export_directory, *image_directory;
+    const char *export_directory, *image_directory, *light_path;
     char **files;
     int file_count;
     struct input_files inputs;
@@ -72,6 +77,7 @@ struct job {
 
     struct exporter exporter, image_exporter;
     struct progress progress;
+    struct light_series light;
     int printed;
 };
 
@@ -106,6 +112,7 @@ static bool configure(struct job *job, int argc, char **argv, struct notice *err
                                           {"csv", no_argument, NULL, 'C'},
                                           {"export", required_argument, NULL, 'e'},
                                           {"image", required_argument, NULL, 'I'},
+                                          {"light-report", required_argument, NULL, 'L'},
                                           {0}};
     struct settings_origin origin = {0};
     const char *irf_path = NULL, *jobs = NULL;
@@ -117,6 +124,8 @@ static bool configure(struct job *job, int argc, char **argv, struct notice *err
             irf_path = optarg;
         else if (flag == 'j')
             jobs = optarg;
+        else if (flag == 'L')
+            job->light_path = optarg;
         else if (flag == 'I')
             job->image_directory = optarg;
         else if (flag == 'e')
@@ -131,6 +140,12 @@ static bool configure(struct job *job, int argc, char **argv, struct notice *err
     command_line_free(&origin);
     if (loaded && job->csv && job->json)
         return fail(error, "usage", "--csv cannot go with --json or --histogram");
+    /* A forgotten name must not cost the first recording. */
+    if (loaded && job->light_path && fnmatch("*.svg", job->light_path, FNM_CASEFOLD) != 0)
+        return fail(error, "usage", "--light-report takes the name of the report, ending in .svg");
+    if (loaded && job->light_path && settings->estimate.fit.shared_tau)
+        return fail(error, "usage",
+                    "--light-report compares lifetimes, so it cannot go with fit.shared_tau");
     char *rest = "";
     job->threads = jobs ? strtoul(jobs, &rest, 10) : available_cores();
     if (loaded && jobs && (*rest || job->threads < 1 || job->threads > JOBS_MAX))
@@ -149,7 +164,7 @@ static void print(struct job *job, json_t *report, bool failed)
         report_print_csv(report);
     } else if (job->json && (!failed || job->file_count > 1 || job->inputs.has_folder)) {
         report_print_json(report);
-    } else if (!failed) {
+    } else if (!failed && !job->light_path) {
         fputs(job->printed++ ? "\n\n" : "", stdout);
         report_print_summary(report);
     }
@@ -197,6 +212,8 @@ static bool deliver(struct job *job, const struct input_file *input, struct outc
     print(job, report, !offline);
     json_decref(report);
     done = done && (!job->export_directory || exporter_write(&job->exporter, name, offline, error));
+    if (offline && job->light_path)
+        light_series_add(&job->light, name, offline);
     offline_free(offline);
     if (!done)
         complain(error);
@@ -242,6 +259,19 @@ static bool analyse_all(struct job *job)
     return done;
 }
 
+static bool report_light(const struct job *job)
+{
+    struct notice error;
+    if (!job->csv && !job->json)
+        light_report_print(stdout, &job->light);
+    bool done = job->light.count > 0
+                    ? export_light_report(job->light_path, &job->light, &error)
+                    : fail(&error, "no-photons", "there are no photons to report on");
+    if (!done)
+        complain(&error);
+    return done;
+}
+
 int main(int argc, char **argv)
 {
     static struct job job;
@@ -260,12 +290,14 @@ int main(int argc, char **argv)
             complain(&error);
             done = false;
         }
-    job.repeats = job.inputs.has_folder ? json_object() : NULL;
+    job.repeats = job.inputs.has_folder || job.light_path ? json_object() : NULL;
     if (job.file_count == 0)
         input_files_add_unnamed(&job.inputs);
     if (job.csv)
         report_print_csv_header();
     done &= analyse_all(&job);
+    done &= !job.light_path || report_light(&job);
+    light_series_free(&job.light);
     done &= job.passed_over == 0 || job.passed_over < job.inputs.count;
     print_repeats(program, job.repeats);
     json_decref(job.repeats);

@@ -83,15 +83,19 @@ struct phrase format_scaled(double value, const char *unit)
     return phrase;
 }
 
-struct phrase format_measured(const json_t *object, const char *value_key, const char *error_key)
+struct phrase format_with_error(double value, double error)
 {
-    double value = number_at(object, value_key), error = number_at(object, error_key);
     if (isnan(value) || !(error > 0))
         return format_decimal(value, 3);
     int decimals = (int)fmin(fmax(1 - floor(log10(error)), 0), 9);
     struct phrase phrase;
     snprintf(phrase.text, sizeof phrase.text, "%.*f +- %.*f", decimals, value, decimals, error);
     return phrase;
+}
+
+struct phrase format_measured(const json_t *object, const char *value_key, const char *error_key)
+{
+    return format_with_error(number_at(object, value_key), number_at(object, error_key));
 }
 
 /* A spreadsheet runs a cell that starts like a formula, quoted or not, unless an apostrophe comes

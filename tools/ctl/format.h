@@ -22,6 +22,7 @@ struct phrase format_count(double count);
 /* "4.21 MHz", from 4.21e6 and "Hz" */
 struct phrase format_scaled(double value, const char *unit);
 /* "2.541 +- 0.007": as many decimals as the error warrants. */
+struct phrase format_with_error(double value, double error);
 struct phrase format_measured(const json_t *object, const char *value_key, const char *error_key);
 /* "-" for NAN. */
 struct phrase format_decimal(double value, int decimals);

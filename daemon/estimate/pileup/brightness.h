@@ -3,6 +3,11 @@
 
 #include "daemon/estimate/pileup/ages.h"
 
+/* The weights' own noise adds this much error for each unit of sensitivity to pile-up. */
+static const double WEIGHT_NOISE = 0.4;
+/* Flicker moves a lifetime by about this times its variance and the sensitivity to pile-up. */
+static const double FLICKER_EFFECT = 2;
+
 struct unsteadiness {
     double brightness; /* photons a pulse, as the mean photon saw it */
     double variance;   /* relative, of the brightness that the weights follow; 0 if none shows */

@@ -18,10 +18,6 @@ static const double ROUGH_BIAS_MAX = 0.006, ROUGH_BIAS_ERRORS = 1.5;
 static const double DETECTOR_SHARE = 0.5;
 /* The intervals hide a fault of this many times the noise of a lifetime from them. */
 static const double HIDDEN_NOISES = 1.3;
-/* The weights' own noise adds this much error for each unit of sensitivity to pile-up. */
-static const double WEIGHT_NOISE = 0.4;
-/* Flicker moves a lifetime by about this times its variance and the sensitivity to pile-up. */
-static const double FLICKER_EFFECT = 2;
 /* The classes see only part of a drift: blinking between two lifetimes moves the mean 3 times as
  * much as they say, and a slow change once. */
 static const double DRIFT_EFFECT = 2;

@@ -12,8 +12,6 @@ enum {
     SPAN = 2 * REACH + 1,
 };
 
-/* A wait of this many of its neighbours' mean comes by chance once in 10^5: the light was off. */
-static const float DARK_DOSES = 24;
 /* Of a pulse's light, so that no weight is endless. */
 static const float LEAST_DOSE = 1e-4F;
 /* A bin that uses up less of its live pulses has their plain mean as its exposure, to 10^-4. */

@@ -16,12 +16,10 @@ static const double HOPE = 5;
 static const int PATIENCE = 3; /* in fewer steps, a lifetime may not have found its place */
 
 /* As in a run's verdict: a bias that is known only roughly is doubted beyond this share plus so
- * many errors; a detector's faults reach this part of the shift that pile-up gives; flicker moves a
- * lifetime by this times its variance and that shift; and weights add this much noise. */
-static const double ROUGH_BIAS_MAX = 0.006, ROUGH_BIAS_ERRORS = 1.5, DETECTOR_SHARE = 0.5,
-                    FLICKER_EFFECT = 2, WEIGHT_NOISE = 0.4;
+ * many errors; and a detector's faults reach this part of the shift that pile-up gives. */
+static const double ROUGH_BIAS_MAX = 0.006, ROUGH_BIAS_ERRORS = 1.5, DETECTOR_SHARE = 0.5;
 /* In light so many times the run's, the run's check of the detector no longer holds. */
-static const double BRIGHTER = 2;
+static const double UNCHECKED_BRIGHTNESS = 2;
 /* At a load of 1 a paralysable detector's counts fold back, and the run's side may be the wrong. */
 static const double LOAD_MAX = 0.7;
 
@@ -161,7 +159,8 @@ static double rough_bias(const struct basis *basis, const struct exposed_slice *
                         ? fabs(correction->choice.of[correction->guard].bias) +
                               correction->choice.of[correction->guard].noise
                         : INFINITY;
-    return bias + (brighter > BRIGHTER ? fmin(DETECTOR_SHARE * shift, brighter * unseen) : 0);
+    return bias +
+           (brighter > UNCHECKED_BRIGHTNESS ? fmin(DETECTOR_SHARE * shift, brighter * unseen) : 0);
 }
 
 struct slice_figures slice_fit(struct lifetime_fit *work, const struct basis *basis,
