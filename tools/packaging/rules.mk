@@ -16,7 +16,8 @@ install: all
 uninstall:
 	@$(PACKAGING) $(LAYOUT) tools/packaging/install-files uninstall
 
-deb: all
+deb:
+	@$(NEED) build deb
 	@$(PACKAGING) DEB_MAINTAINER='$(DEB_MAINTAINER)' tools/packaging/build-deb
 
 .PHONY: lint-completion
