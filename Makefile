@@ -5,6 +5,8 @@ BUILD ?= build
 SANITIZE ?=
 CFLAGS ?= -O3 -g
 JOBS ?= $(shell nproc)
+# Half of the tests' time is waiting for a daemon, unless a sanitizer slows that down.
+TEST_JOBS ?= $(if $(SANITIZE),$(JOBS),$(shell expr 2 \* $(JOBS)))
 
 WARNINGS := -Wall -Wextra -Wpedantic -Wshadow -Wstrict-prototypes -Wmissing-prototypes \
 	-Wformat=2 -Wvla -Werror $(if $(findstring clang,$(CC)),-Wno-pass-failed)
@@ -64,7 +66,7 @@ test-programs: $(PROGRAMS) $(TEST_PROGRAMS)
 
 check: test-programs
 	@TCSPCD_BUILD=$(abspath $(BUILD)) TCSPCD_SANITIZE=$(SANITIZE) \
-		$(PYTHON) -m pytest -n $(JOBS) $(PYTEST_FLAGS)
+		$(PYTHON) -m pytest -n $(TEST_JOBS) $(PYTEST_FLAGS)
 
 sources = $(sort $(shell find common daemon drivers tests tools -name '$(1)' -not -path '*/build/*'))
 C_FILES ?= $(call sources,*.[ch])

@@ -7,8 +7,9 @@
 static const char introduction[] =
     "# Settings\n\n"
     "This page is the output of `tcspcd --print-settings`.\n\n"
-    "Settings come from an INI file (`-c FILE`; see `config/`), and `--set section.key=value`\n"
-    "wins over it. `tcspcd --check-config` checks them without starting. Keys and words may be in\n"
+    "Settings come from an INI file (`-c FILE`; `/usr/share/tcspcd/config` has examples), and\n"
+    "`--set section.key=value` wins over it.\n"
+    "`tcspcd --check-config` checks them without starting. Keys and words may be in\n"
     "any letter case. A comment starts with `;` or `#`, also after a space at the end of a line;\n"
     "put a value that holds one in quotes. Relative paths start at the working directory.\n\n"
     "*Changes* says when a new value from `set` or from a reload takes effect. Paths change only\n"

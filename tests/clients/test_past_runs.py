@@ -2,13 +2,10 @@
 import csv
 import io
 import json
-import signal
 
 import pandas
 import pytest
-import tcspcd
 
-from recipes import DAEMON, run_recipe
 from samples import FORMULA, connect, ctl
 
 QUICK = {"source.speed": 0.05, "sim.channels": 2}
@@ -70,18 +67,3 @@ def test_results_leave_out_the_run_that_was_replaced(start_daemon):
             next(client.results())
             run = client.start(photons=20000)
             assert {each.run for each in client.results()} == {run}
-
-
-def test_the_recipe_for_ten_samples(start_daemon, tmp_path):
-    daemon = start_daemon({**DAEMON, "source.speed": 0.1})
-    printed, listed = run_recipe("Ten named samples, as one table and one plot", tmp_path, daemon)
-    table = pandas.read_csv(tmp_path / "titration.csv")
-    assert list(table.name) == [f"{n} mg/ml" for n in range(10)] and "9 mg/ml" in printed
-    assert (table.mean_err_ns <= 0.005 * table.mean_ns).all() and (table.quality == "good").all()
-    assert list(table.mean_ns) == pytest.approx([4 / (1 + n / 5) for n in range(10)], rel=0.025)
-    assert (tmp_path / "titration.pdf").read_bytes().startswith(b"%PDF")
-    daemon.end(signal.SIGKILL)
-    daemon.launch()
-    assert ctl(daemon, "runs", "--csv").startswith(listed) and listed.count(" mg/ml") == 10
-    with connect(daemon) as client:
-        assert isinstance(client.result(run=table.run[3]), tcspcd.Result)

@@ -50,7 +50,8 @@ def test_files_in_parallel_come_out_as_one_at_a_time(tmp_path, shared):
     one, many = (run("tcspc-analyze", "--csv", "-j", threads, "--set", "density.method=trig",
                      "--set", f"fit.shared_tau={shared}", *paths) for threads in (1, 3))
     assert (many.returncode, many.stdout, many.stderr) == (1, one.stdout, one.stderr)
-    assert [row["file"] for row in csv.DictReader(many.stdout.splitlines())] == list(map(str, paths))
+    rows = csv.DictReader(many.stdout.splitlines())
+    assert [row["file"] for row in rows] == list(map(str, paths))
 
 
 @pytest.mark.parametrize("threads", ["0", "-1", "two", "2.5", ""])

@@ -178,8 +178,9 @@ def in_t2(content, dropped=range(0)):
     wraps = np.arange(2**25, ticks.max(), 2**25)
     words = np.concatenate([np.full(len(wraps), 127 << 25 | 1), np.concatenate(
         [np.full(len(syncs), 1 << 31), words[kept] >> 25 << 25]) | ticks % 2**25])
-    return scan_ptu(words[np.argsort(np.append(wraps, ticks), kind="stable")].astype("<u4").tobytes(),
-                    WIDTH, HEIGHT, T2_TYPES[-1], MeasDesc_GlobalResolution=25e-12, Measurement_Mode=2)
+    in_order = words[np.argsort(np.append(wraps, ticks), kind="stable")]
+    return scan_ptu(in_order.astype("<u4").tobytes(), WIDTH, HEIGHT, T2_TYPES[-1],
+                    MeasDesc_GlobalResolution=25e-12, Measurement_Mode=2)
 
 
 def test_a_t2_scan_bridges_a_missing_sync_and_is_not_sheared_by_many(tmp_path):

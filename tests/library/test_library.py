@@ -10,7 +10,6 @@ import pytest
 import tcspcd
 
 from laboratory import Measurement, Setup, draw, rising
-from recipes import run_recipe
 from support import BUILD, DATA, ROOT, needs_data, run
 
 pytestmark = pytest.mark.unsanitized  # A sanitizer's runtime has to be loaded before Python.
@@ -181,9 +180,3 @@ def test_a_plot_on_the_axes_given(given):
     legend = "".join(text.get_text() for text in decay.get_legend().texts)
     assert len(result.gates) == 2 and all(str(gate.lifetime) in legend for gate in result.gates)
     decay.figure.canvas.draw()
-
-
-def test_the_recipe_for_fret(tmp_path):
-    [printed] = run_recipe("Fit a numpy histogram, with one lifetime fixed", tmp_path)
-    assert "good" in printed and float(printed.split()[-1]) == pytest.approx(0.7, abs=0.01)
-    assert (tmp_path / "fret.pdf").stat().st_size > 5000

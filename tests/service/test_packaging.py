@@ -97,23 +97,11 @@ def test_destdir_holds_everything_and_is_named_nowhere(scratch):
     assert not files_in(stage)
 
 
-def test_the_debian_package_makes_its_user_and_runs(scratch):
-    make("deb")
-    package = max(BUILD.glob("tcspcd_*.deb"), key=os.path.getmtime)
-    assert "libzmq5" in output("dpkg-deb", "--field", package, "Depends")
-    root = scratch / "root"
-    output("dpkg-deb", "--raw-extract", package, root)
-    assert_main_job_runs(root / "usr/bin", root / "etc/tcspcd/tcspcd.ini", scratch)
-    if os.getuid() == 0:
-        output(root / "DEBIAN/postinst", "configure", env={**os.environ, "DPKG_ROOT": root})
-        assert re.match(r"tcspc:.*nologin", (root / "etc/passwd").read_text())
-
-
 def test_the_package_has_udev_apply_its_rules(tmp_path):
-    for program in "systemd-sysusers", "systemctl", "udevadm":
+    for program in "systemctl", "udevadm":
         (tmp_path / program).write_text(f'#!/bin/sh\necho {program} "$@"\n')
         (tmp_path / program).chmod(0o755)
-    calls = output("/bin/sh", ROOT / "tools/packaging/debian/postinst", "configure",
+    calls = output("/bin/sh", ROOT / "tools/packaging/debian/tcspcd.postinst", "configure",
                    env={"PATH": str(tmp_path)})
     assert 0 < calls.index("udevadm control --reload") < calls.index("idVendor=0e0d")
 

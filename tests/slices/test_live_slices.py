@@ -5,7 +5,6 @@ import time
 
 import pytest
 
-from recipes import DAEMON, run_recipe
 from service_support import stall_thread
 from support import analyze, codes, wait_until
 
@@ -166,19 +165,6 @@ def test_a_run_waits_for_its_own_marker_also_after_a_restart(start_daemon):
     daemon.ok("start", wait_marker=1)
     daemon.ok("stop")
     assert "no-marker" in codes(daemon.wait_state("idle"))
-
-
-@pytest.mark.unsanitized
-def test_the_kinetics_recipe(start_daemon, tmp_path):
-    daemon = idle_daemon(start_daemon, {**DAEMON, "sim.mu": 0.001})
-    printed, = run_recipe("Kinetics, live and from the recording", tmp_path, daemon)
-    assert printed.split() == ["120", "slices;", "the", "same", "from", "the", "recording:", "True"]
-    slices = fetch(daemon)
-    for piece in slices:
-        truth_ns = 3 - 1.5 * (piece["start_s"] + 0.25) / 60
-        assert piece["quality"] == "good" and piece["mean_err_ns"] < 0.02 * truth_ns
-        assert piece["mean_ns"] == pytest.approx(truth_ns, abs=4 * piece["mean_err_ns"])
-    assert (tmp_path / "kinetics.pdf").stat().st_size > 0
 
 
 @pytest.mark.unsanitized

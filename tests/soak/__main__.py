@@ -29,7 +29,7 @@ def try_daemon(build: Path, settings: dict[str, object], trial: Callable[[Daemon
 def main() -> int:
     parser = argparse.ArgumentParser(prog="soak", description=__doc__)
     parser.add_argument("--build", type=Path, default=Path("build"))
-    parser.add_argument("--duration", type=float, default=600, help="seconds of each of the last two")
+    parser.add_argument("--duration", type=float, default=600, help="seconds of each long trial")
     parser.add_argument("--kills", type=int, default=100)
     parser.add_argument("--only", choices=TRIALS, nargs="+", default=TRIALS)
     options = parser.parse_args()
