@@ -1,5 +1,6 @@
 #include "daemon/acquire/bin_counter.h"
 
+#include "common/avx2.h"
 #include "common/memory.h"
 #include "common/processor.h"
 
@@ -87,17 +88,35 @@ INLINED void count_scattered(uint32_t *table, const uint32_t *words, size_t coun
     count_words(table, words + count - ahead, ahead, shift, 1);
 }
 
+#ifdef __x86_64__
+WITH_AVX2 static size_t pick_lines(const uint32_t *words, size_t lines, uint32_t first_other,
+                                   uint32_t *photons)
+{
+    const __m256i last = _mm256_set1_epi32((int)(first_other - 1));
+    size_t picked = 0;
+    for (; lines > 0; lines--) {
+        fetch_next_survey(words);
+        for (size_t i = 0; i < LINE_WORDS / AVX2_LANES; i++, words += AVX2_LANES) {
+            __m256i word = avx2_load(words);
+            __m256i photon = _mm256_cmpeq_epi32(_mm256_min_epu32(word, last), word);
+            picked += avx2_compress(photons + picked, word, avx2_mask(photon));
+        }
+    }
+    return picked;
+}
+#endif
+
 /* With no branch, as nothing tells where the next photon is. */
 INLINED size_t pick_photons(const uint32_t *words, size_t count, unsigned shift, uint32_t *photons)
 {
     uint32_t first_other = shift == 16 ? 0xF0000000 : 0x80000000;
     size_t picked = 0, i = 0;
-    for (; i + LINE_WORDS <= count; i += LINE_WORDS) {
-        fetch_next_survey(words + i);
-#pragma GCC unroll 16
-        for (size_t j = 0; j < LINE_WORDS; j++)
-            picked += (photons[picked] = words[i + j]) < first_other;
+#ifdef __x86_64__
+    if (processor_vectors() >= VECTORS_AVX2) {
+        picked = pick_lines(words, count / LINE_WORDS, first_other, photons);
+        i = count - count % LINE_WORDS;
     }
+#endif
     for (; i < count; i++)
         picked += (photons[picked] = words[i]) < first_other;
     return picked;

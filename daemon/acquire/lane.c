@@ -7,10 +7,7 @@
 #include <assert.h>
 #include <string.h>
 
-#ifdef __x86_64__
-#include <immintrin.h>
-#endif
-
+#include "common/avx2.h"
 #include "common/memory.h"
 #include "common/processor.h"
 
@@ -65,6 +62,34 @@ static void spread_portably(const struct batch *batch, int32_t least, const floa
 }
 
 #ifdef __x86_64__
+WITH_AVX2 INLINED unsigned dosed_lanes(const struct batch *batch, int32_t least, size_t i)
+{
+    return avx2_mask(_mm256_cmpgt_epi32(avx2_load(batch->age + i), _mm256_set1_epi32(least - 1)));
+}
+
+WITH_AVX2 static size_t pick_avx2(const struct batch *batch, int32_t least, const float *all,
+                                  float *dosed)
+{
+    size_t next = 0, i = 0, count = batch->intervals;
+    for (; i + AVX2_LANES <= count; i += AVX2_LANES)
+        next += avx2_compress(dosed + next, avx2_load(all + i), dosed_lanes(batch, least, i));
+    for (; i < count; i++) {
+        dosed[next] = all[i];
+        next += batch->age[i] >= least;
+    }
+    return next;
+}
+
+WITH_AVX2 static void spread_avx2(const struct batch *batch, int32_t least, const float *dosed,
+                                  float *all)
+{
+    for (size_t i = 0, count = batch->intervals; i < count; i += AVX2_LANES) {
+        unsigned mask = dosed_lanes(batch, least, i);
+        avx2_store_moved(all + i, avx2_load(dosed), avx2_set_before[mask]);
+        dosed += __builtin_popcount(mask);
+    }
+}
+
 WITH_AVX512 static __mmask16 dosed_mask(const struct batch *batch, int32_t least, size_t i)
 {
     size_t left = batch->intervals - i;
@@ -377,7 +402,7 @@ INLINED size_t count_batch(struct lane *lane, bool all, struct kernels kernels, 
 #ifdef __x86_64__
 WITH_AVX2 static size_t count_avx2(struct lane *lane, bool all, struct tally *tally)
 {
-    return count_batch(lane, all, (struct kernels){pick_portably, spread_portably}, tally);
+    return count_batch(lane, all, (struct kernels){pick_avx2, spread_avx2}, tally);
 }
 
 WITH_AVX512 static size_t count_avx512(struct lane *lane, bool all, struct tally *tally)

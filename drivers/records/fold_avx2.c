@@ -1,9 +1,9 @@
 /* fold_portable.c, four records or photons at a time. */
 #include "drivers/records/fold_kernels.h"
 
-#ifdef __x86_64__
-#include <immintrin.h>
+#include "common/avx2.h"
 
+#ifdef __x86_64__
 enum {
     LANES = 4
 };
@@ -86,51 +86,86 @@ WITH_AVX2 INLINED __m256i is_outside(__m256i values, int64_t first, int64_t coun
     return (values < (long long)first) | (values >= (long long)(first + count));
 }
 
-/* Leaves the last few, and the vector of an odd photon, to the caller. */
-WITH_AVX2 static size_t locate_batch(const struct held *held, struct placing *placing, size_t count,
-                                     uint64_t *restrict pairs)
+/* Of a batch: whole periods since the sync, and the bin. An odd photon's delay is made NAN, which
+ * gives a bin beyond all. */
+struct positions {
+    _Alignas(32) int32_t turns[BATCH], bins[BATCH];
+};
+
+WITH_AVX2 INLINED void locate_batch(const struct held *held, const struct placing *placing,
+                                    size_t count, struct positions *restrict positions)
 {
     const uint64_t *syncs = held->syncs, *photons = held->photons + held->photon;
     const uint32_t *next = held->syncs_before + held->photon;
-    const struct placing fixed = *placing;
-    const double per_pulse = 1 / (double)fixed.divider;
-    __m256i wrapped = _mm256_set1_epi64x((long long)fixed.wrapped);
-    size_t done = 0;
-    for (; done + LANES <= count; done += LANES, next += LANES) {
-        __m256i photon = _mm256_loadu_si256((const void *)(photons + done)), odd = {0};
+    const double per_pulse = 1 / (double)placing->divider,
+                 bins_per_unit = placing->grid.bins_per_unit;
+    _Alignas(32) double periods[BATCH], delays[BATCH];
+    for (size_t i = 0; i < count; i += LANES, next += LANES) {
+        __m256i photon = avx2_load(photons + i), odd = {0};
         __m256i even_pairs = two_brackets(syncs, next[0], next[2]),
                 odd_pairs = two_brackets(syncs, next[1], next[3]);
         __m256i before = _mm256_unpacklo_epi64(even_pairs, odd_pairs),
                 after = _mm256_unpackhi_epi64(even_pairs, odd_pairs);
-        __m256d period = real_of(_mm256_sub_epi64(after, before), &odd) * per_pulse;
+        _mm256_store_pd(periods + i, real_of(_mm256_sub_epi64(after, before), &odd) * per_pulse);
         __m256d delay = real_of(_mm256_sub_epi64((photon & -TICK) | TICK / 2, before), &odd);
+        _mm256_store_pd(delays + i, _mm256_or_pd(delay, _mm256_castsi256_pd(odd > 0)));
+    }
+    for (size_t i = 0; i < count; i += LANES) {
+        __m256d period = _mm256_load_pd(periods + i), delay = _mm256_load_pd(delays + i);
         __m128i turns = _mm_sub_epi32(_mm256_cvttpd_epi32(delay / period + (double)PULSE_OFFSET),
                                       _mm_set1_epi32(PULSE_OFFSET));
         __m256d phase = delay - _mm256_cvtepi32_pd(turns) * period;
-        __m256i bin = _mm256_cvtepu32_epi64(_mm256_cvttpd_epi32(phase * fixed.grid.bins_per_unit));
-        __m256i ahead = _mm256_cvtepi32_epi64(turns);
-        __m256i pulse = _mm256_mul_epu32(_mm256_cvtepu32_epi64(_mm_loadu_si128((const void *)next)),
-                                         _mm256_set1_epi64x(fixed.divider)) +
-                        fixed.origin + ahead;
+        _mm_store_si128((void *)(positions->turns + i), turns);
+        _mm_store_si128((void *)(positions->bins + i), _mm256_cvttpd_epi32(phase * bins_per_unit));
+    }
+}
+
+/* Leaves the vector of an odd photon, and those after it. Returns how many it has put. */
+WITH_AVX2 INLINED size_t put_batch(const struct held *held, struct placing *placing, size_t count,
+                                   const struct positions *positions)
+{
+    const uint64_t *photons = held->photons + held->photon;
+    const uint32_t *next = held->syncs_before + held->photon;
+    const struct placing fixed = *placing;
+    uint32_t *words = fixed.word;
+    __m256i wrapped = _mm256_set1_epi64x((long long)fixed.wrapped);
+    size_t done = 0;
+    for (; done < count; done += LANES) {
+        __m256i bin = _mm256_cvtepu32_epi64(_mm_load_si128((const void *)(positions->bins + done)));
+        __m256i ahead =
+            _mm256_cvtepi32_epi64(_mm_load_si128((const void *)(positions->turns + done)));
+        __m256i pulse =
+            _mm256_mul_epu32(_mm256_cvtepu32_epi64(_mm_loadu_si128((const void *)(next + done))),
+                             _mm256_set1_epi64x(fixed.divider)) +
+            fixed.origin + ahead;
         __m256i wraps = _mm256_srli_epi64(pulse, WRAP_BITS);
         __m256i passed =
             wraps - _mm256_blend_epi32(_mm256_permute4x64_epi64(wraps, 0x90), wrapped, 0x03);
-        odd |= is_outside(ahead, fixed.grid.first, fixed.grid.span) | (bin & -T3_BINS) |
-               (passed & -T3_WRAP);
+        __m256i odd = is_outside(ahead, fixed.grid.first, fixed.grid.span) | (bin & -T3_BINS) |
+                      (passed & -T3_WRAP);
         if (!_mm256_testz_si256(odd, odd))
             break;
-        __m256i word = _mm256_slli_epi64(photon & (TICK - 1), 25) |
+        __m256i word = _mm256_slli_epi64(avx2_load(photons + done) & (TICK - 1), 25) |
                        _mm256_slli_epi64(bin, WRAP_BITS) | (pulse & (T3_WRAP - 1));
-        _mm256_storeu_si256((void *)(pairs + done), _mm256_slli_epi64(word, 32) | passed);
+        unsigned needed = avx2_mask(passed > 0) | 0xAA;
+        words +=
+            avx2_compress(words, _mm256_slli_epi64(word, 32) | T3_OVERFLOW_WORD | passed, needed);
         wrapped = _mm256_permute4x64_epi64(wraps, 0xFF);
     }
     placing->wrapped = (uint64_t)wrapped[0];
+    placing->word = words;
     return done;
 }
 
-static void place(struct held *held, struct placing *placing, size_t end)
+/* In several short loops, as the processor overlaps too few rounds of one long chain. */
+WITH_AVX2 static void place(struct held *held, struct placing *placing, size_t end)
 {
-    fold_place_in_batches(held, placing, end, locate_batch);
+    struct positions positions;
+    for (size_t done = BATCH; done == BATCH; held->photon += done) {
+        size_t left = end - held->photon, count = left < BATCH ? left - left % LANES : BATCH;
+        locate_batch(held, placing, count, &positions);
+        done = put_batch(held, placing, count, &positions);
+    }
 }
 
 const struct fold_kernels fold_avx2_kernels = {sort, place};

@@ -88,11 +88,5 @@ struct fold_kernels {
     void (*place)(struct held *held, struct placing *placing, size_t end);
 };
 
-/* Gives each photon's word above the count of overflows that go before it. Returns how many. */
-typedef size_t batch_locator(const struct held *held, struct placing *placing, size_t count,
-                             uint64_t *pairs);
-void fold_place_in_batches(struct held *held, struct placing *placing, size_t end,
-                           batch_locator *locator);
-
 /* The last two only on x86-64. */
 extern const struct fold_kernels fold_portable_kernels, fold_avx2_kernels, fold_avx512_kernels;

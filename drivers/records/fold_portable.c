@@ -26,6 +26,7 @@ static size_t sort(struct held *held, const struct t2_fields *layout, uint64_t b
     return i;
 }
 
+/* Gives each photon's word above the count of overflows that go before it. Returns how many. */
 static size_t locate_batch(const struct held *held, struct placing *shared, size_t count,
                            uint64_t *restrict pairs)
 {
@@ -51,13 +52,12 @@ static size_t locate_batch(const struct held *held, struct placing *shared, size
 }
 
 /* In two passes, as a store whose address waits for a division holds up the loads after it. */
-void fold_place_in_batches(struct held *held, struct placing *placing, size_t end,
-                           batch_locator *locator)
+static void place(struct held *held, struct placing *placing, size_t end)
 {
     uint64_t pairs[BATCH];
     for (size_t count = BATCH; count == BATCH; held->photon += count) {
         size_t left = end - held->photon;
-        count = locator(held, placing, left < BATCH ? left : BATCH, pairs);
+        count = locate_batch(held, placing, left < BATCH ? left : BATCH, pairs);
         uint32_t *word = placing->word;
         for (size_t i = 0; i < count; i++) {
             *word = T3_OVERFLOW_WORD | (uint32_t)pairs[i];
@@ -66,11 +66,6 @@ void fold_place_in_batches(struct held *held, struct placing *placing, size_t en
         }
         placing->word = word;
     }
-}
-
-static void place(struct held *held, struct placing *placing, size_t end)
-{
-    fold_place_in_batches(held, placing, end, locate_batch);
 }
 
 const struct fold_kernels fold_portable_kernels = {sort, place};

@@ -43,17 +43,43 @@ INLINED struct survey survey_layout(const uint32_t *words, size_t count, bool pi
                            others - markers, bits};
 }
 
+/* In fewer steps, if all are photons or overflows with nothing but a count. Else false. */
+INLINED bool survey_generic_t3(const uint32_t *words, size_t count, bool counted,
+                               struct survey *survey)
+{
+    const uint32_t overflow_word = 0xFE000000, count_max = 0x3FF;
+    int32_t least = 0;
+    uint32_t greatest = 0, sum = 0, overflows = 0, bits = 0;
+#pragma GCC unroll 2
+    for (size_t i = 0; i < count; i++) {
+        int32_t word = (int32_t)words[i];
+        uint32_t special = (uint32_t)(word >> 31);
+        least = word < least ? word : least;
+        greatest = words[i] > greatest ? words[i] : greatest;
+        sum += words[i] & special;
+        overflows -= special;
+        bits |= words[i] & ~special;
+    }
+    *survey = (struct survey){.overflows = counted ? sum & ~overflow_word : overflows,
+                              .photons = (uint32_t)count - overflows,
+                              .photon_bits = bits};
+    return least >= (int32_t)(overflow_word + counted) && greatest <= overflow_word + count_max;
+}
+
 INLINED struct survey survey_any(const struct record_format *format, const uint32_t *words,
                                  size_t count)
 {
     uint32_t count_mask = format->counted ? format->wrap_ticks - 1 : 0;
+    struct survey usual;
     switch (format->layout) {
     case LAYOUT_PICOHARP_T3:
         return survey_layout(words, count, true, false, 0);
     case LAYOUT_PICOHARP_T2:
         return survey_layout(words, count, true, true, 0);
     case LAYOUT_GENERIC_T3:
-        return survey_layout(words, count, false, false, count_mask);
+        return survey_generic_t3(words, count, format->counted, &usual)
+                   ? usual
+                   : survey_layout(words, count, false, false, count_mask);
     default:
         return survey_layout(words, count, false, true, count_mask);
     }

@@ -125,6 +125,32 @@ static void tables_depend_neither_on_blocks_nor_on_snapshots(void **state)
     }
 }
 
+/* Blocks shorter than a vector are sorted one record at a time. */
+static void vectors_sort_photons_as_single_steps_do(void **state)
+{
+    (void)state;
+    const char *formats[] = {"sim.record_format=generic-t3", "sim.record_format=hydraharp1-t3"};
+    for (size_t i = 0; i < 2 * LENGTH(formats); i++) {
+        struct stream *stream = SIMULATE("sim.detector=spad-a", "sim.mu=0.003", "sim.channels=2",
+                                         "sim.marker_every_s=1e-4", formats[i / 2]);
+        const unsigned channel = i % 2 ? 40 : 31;
+        for (size_t k = 0; k < RECORDS; k++)
+            stream->words[k] ^= stream->words[k] >> 25 == 1 ? (1 ^ channel) << 25 : 0;
+        for (enum vectors widest = VECTORS_AVX2; widest <= VECTORS_AVX512; widest++) {
+            processor_limit(widest);
+            struct snapshot snapshots[2];
+            for (size_t k = 0; k < 2; k++) {
+                struct ingest *ingest = planning_ingest();
+                feed(ingest, stream, RECORDS / 4, k ? 7 : BLOCK_WORDS);
+                ingest_snapshot(ingest, whole_decay(channel), &snapshots[k]);
+                ingest_destroy(ingest);
+            }
+            assert_same(snapshots[0], snapshots[1]);
+        }
+        free(stream);
+    }
+}
+
 /* Bin by bin through every interval. */
 static void a_guard_gives_the_literal_counts_and_exposure(void **state)
 {
@@ -313,6 +339,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(tables_depend_neither_on_blocks_nor_on_snapshots),
         cmocka_unit_test(a_guard_gives_the_literal_counts_and_exposure),
+        cmocka_unit_test(vectors_sort_photons_as_single_steps_do),
         cmocka_unit_test(all_kernels_count_alike),
         cmocka_unit_test(an_ideal_stream_is_only_sampled_until_its_light_changes),
         cmocka_unit_test(a_resumed_run_keeps_its_intervals_or_does_without_the_past),

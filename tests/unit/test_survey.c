@@ -39,6 +39,10 @@ static uint32_t random_word(unsigned *seed, unsigned round)
 {
     static const uint32_t rare[] = {0xF0000000, 0xFE000000, 0xFFFFFFFF, 0x80000000, 0};
     uint32_t word = (uint32_t)rand_r(seed) << 16 ^ (uint32_t)rand_r(seed);
+    /* Photons and plain overflows, with one bit wrong in few of them or none. */
+    if (round % 3 == 1)
+        return (word % 8 ? word >> 1 : 0xFE000001 + word % 1023 * (round % 2)) ^
+               (uint32_t)(rand_r(seed) % 300 == 0) << rand_r(seed) % 32;
     /* One round of nothing but the largest overflows, which would wrap a 32-bit sum. */
     return round == 0 ? 0xFFFFFFFF : word % 4 ? word : rare[word % 5];
 }
@@ -49,7 +53,7 @@ static void every_instruction_set_agrees_with_the_decoder(void **state)
     unsigned seed = 2;
     uint32_t words[SURVEY_WORDS_MAX + 8];
     const struct record_format *format;
-    for (unsigned round = 0; round < 200; round++) {
+    for (unsigned round = 0; round < 2000; round++) {
         size_t count = round ? (size_t)rand_r(&seed) % (round % 2 ? 40 : 2049) : SURVEY_WORDS_MAX;
         uint32_t *start = words + round % 8;
         for (size_t i = 0; i < count; i++)

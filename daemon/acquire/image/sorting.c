@@ -1,8 +1,5 @@
 /* The hot loop of images: one line's photons into their pixels. */
-#ifdef __x86_64__
-#include <immintrin.h>
-#endif
-
+#include "common/avx2.h"
 #include "common/processor.h"
 #include "daemon/acquire/image/pixel_store.h"
 
@@ -12,6 +9,7 @@ enum {
     SPLIT_CHANNELS_MAX = 4,
     SPLIT_WORDS = 1024,
     VECTOR_WORDS = 16,
+    LIST_WORDS = SPLIT_WORDS + VECTOR_WORDS,
     /* With fewer words to a pixel, or to an overflow, the split costs more than it saves. */
     BRIGHT_WORDS = 16,
 };
@@ -81,8 +79,8 @@ INLINED void fetch_pixel(const struct pixel *pixel)
 }
 
 /* What is left of a blind time passes to the next pixel, or after the last to the spare one. False
- * at the end of the line. */
-static bool enter_next_pixel(struct pass *pass)
+ * at the end of the line. Inlined, as a call from vector code to this costs some 200 cycles. */
+INLINED bool enter_next_pixel(struct pass *pass)
 {
     struct pixels *pixels = pass->pixels;
     uint32_t width = pixels->facts.width, crossed = pass->crossed++;
@@ -135,10 +133,46 @@ INLINED void count_photon(struct cursor *cursor, int64_t time, size_t bin, int32
 /* Each open channel's times since the overflow, of the Generic T3 records before the first that is
  * of no such channel. A list ends with UINT32_MAX. Returns how many records that was, which leaves
  * out the last few. */
-WITH_AVX512 INLINED size_t split(const struct pass *pass, const uint32_t *words, size_t count,
-                                 uint32_t lists[][SPLIT_WORDS + VECTOR_WORDS], size_t list_count)
+typedef size_t splitter(const struct pass *pass, const uint32_t *words, size_t count,
+                        uint32_t lists[][LIST_WORDS], size_t list_count);
+
+static const uint32_t TIME_BITS = ~0U << PULSE_SHIFT | ((1 << BIN_BITS) - 1);
+
+WITH_AVX2 INLINED size_t split_avx2(const struct pass *pass, const uint32_t *words, size_t count,
+                                    uint32_t lists[][LIST_WORDS], size_t list_count)
 {
-    const __m512i time_bits = _mm512_set1_epi32((int)(~0U << PULSE_SHIFT | ((1 << BIN_BITS) - 1)));
+    __m256i channels[SPLIT_CHANNELS_MAX];
+    uint32_t *ends[SPLIT_CHANNELS_MAX];
+    for (size_t i = 0; i < list_count; i++) {
+        channels[i] = _mm256_set1_epi32(i < pass->open_count ? (int)pass->open[i] : -1);
+        ends[i] = lists[i];
+    }
+    size_t done = 0;
+    for (; done + AVX2_LANES <= count; done += AVX2_LANES) {
+        __m256i word = avx2_load(words + done), input = _mm256_srli_epi32(word, 25);
+        __m256i times =
+            (_mm256_slli_epi32(word, PULSE_SHIFT) | _mm256_srli_epi32(word, 32 - PULSE_SHIFT)) &
+            _mm256_set1_epi32((int)TIME_BITS);
+        unsigned own[SPLIT_CHANNELS_MAX], known = 0;
+        for (size_t i = 0; i < list_count; i++)
+            known |= own[i] = avx2_mask(_mm256_cmpeq_epi32(input, channels[i]));
+        for (size_t i = 0; i < list_count; i++)
+            ends[i] += avx2_compress(ends[i], times, own[i] & known & ~(known + 1));
+        if (known != 0xFF) {
+            done += _tzcnt_u32(~known);
+            break;
+        }
+    }
+    for (size_t i = 0; i < list_count; i++)
+        *ends[i] = UINT32_MAX;
+    return done;
+}
+
+WITH_AVX512 INLINED size_t split_avx512(const struct pass *pass, const uint32_t *words,
+                                        size_t count, uint32_t lists[][LIST_WORDS],
+                                        size_t list_count)
+{
+    const __m512i time_bits = _mm512_set1_epi32((int)TIME_BITS);
     __m512i channels[SPLIT_CHANNELS_MAX];
     uint32_t *ends[SPLIT_CHANNELS_MAX];
     for (size_t i = 0; i < list_count; i++) {
@@ -182,10 +216,10 @@ INLINED const uint32_t *count_list(struct cursor *shared, const uint32_t *first,
 }
 
 /* Returns the first record that it has left, or NULL at the end of the line. */
-WITH_AVX512 static const uint32_t *count_split(struct pass *pass, const uint32_t *word,
-                                               const uint32_t *last, int64_t overflow)
+INLINED const uint32_t *count_split(struct pass *pass, const uint32_t *word, const uint32_t *last,
+                                    int64_t overflow, splitter *split)
 {
-    uint32_t lists[SPLIT_CHANNELS_MAX][SPLIT_WORDS + VECTOR_WORDS];
+    uint32_t lists[SPLIT_CHANNELS_MAX][LIST_WORDS];
     const uint32_t *next[SPLIT_CHANNELS_MAX] = {lists[0], lists[1], lists[2], lists[3]};
     size_t count = last - word < SPLIT_WORDS ? (size_t)(last - word) : SPLIT_WORDS;
     word += pass->open_count <= 2 ? split(pass, word, count, lists, 2)
@@ -204,17 +238,31 @@ WITH_AVX512 static const uint32_t *count_split(struct pass *pass, const uint32_t
     } while (enter_next_pixel(pass));
     return NULL;
 }
+
+WITH_AVX2 static const uint32_t *count_split_avx2(struct pass *pass, const uint32_t *word,
+                                                  const uint32_t *last, int64_t overflow)
+{
+    return count_split(pass, word, last, overflow, split_avx2);
+}
+
+WITH_AVX512 static const uint32_t *count_split_avx512(struct pass *pass, const uint32_t *word,
+                                                      const uint32_t *last, int64_t overflow)
+{
+    return count_split(pass, word, last, overflow, split_avx512);
+}
 #endif
 
 /* Made anew for each of the flags, so that the loop has no branch for them. */
-INLINED void sort_words(struct pass *pass, bool picoharp, bool shared, bool splits)
+INLINED void sort_words(struct pass *pass, bool picoharp, bool shared, enum vectors vectors)
 {
     const struct record_format format = *pass->line->format;
     const uint32_t *word = pass->line->words, *last = word + pass->line->count;
     for (int64_t overflow = LINE_ORIGIN + pass->line->origin; word < last; word++) {
 #ifdef __x86_64__
-        if (splits && pass->open_count <= SPLIT_CHANNELS_MAX) {
-            if (!(word = count_split(pass, word, last, overflow)))
+        if (vectors != VECTORS_PORTABLE && pass->open_count <= SPLIT_CHANNELS_MAX) {
+            word = (vectors == VECTORS_AVX2 ? count_split_avx2
+                                            : count_split_avx512)(pass, word, last, overflow);
+            if (!word)
                 return;
             if (word == last)
                 break;
@@ -248,7 +296,7 @@ INLINED void sort_words(struct pass *pass, bool picoharp, bool shared, bool spli
 
 static bool is_worth_splitting(const struct pixels *pixels, const struct line *line)
 {
-    return processor_vectors() == VECTORS_AVX512 &&
+    return processor_vectors() != VECTORS_PORTABLE &&
            line->count > BRIGHT_WORDS * (pixels->facts.width +
                                          (size_t)line->pulses / line->format->wrap_ticks);
 }
@@ -262,11 +310,11 @@ void pixels_sort_line(struct pixels *pixels, const struct line *line, int sign)
                         .end = LINE_ORIGIN + pixels_boundary(pixels, line, 0)};
     bool picoharp = line->format->layout == LAYOUT_PICOHARP_T3;
     if (picoharp || pixels->shared)
-        sort_words(&pass, picoharp, pixels->shared, false);
+        sort_words(&pass, picoharp, pixels->shared, VECTORS_PORTABLE);
     else if (is_worth_splitting(pixels, line))
-        sort_words(&pass, false, false, true);
+        sort_words(&pass, false, false, processor_vectors());
     else
-        sort_words(&pass, false, false, false);
+        sort_words(&pass, false, false, VECTORS_PORTABLE);
     for (size_t i = 0; i < pass.open_count; i++) {
         const struct cursor *cursor = &pass.cursors[pass.open[i]];
         *cursor->pixel = (struct pixel){0};
