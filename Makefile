@@ -16,8 +16,8 @@ SOURCE_FLAGS := -std=c11 -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -DTCSPCD_VERSION='
 	-I. -fopenmp-simd $(call library_cflags,$(LIBRARIES))
 SANITIZE_FLAGS := $(if $(SANITIZE),-fsanitize=$(SANITIZE) -fno-sanitize-recover=all \
 	-fno-omit-frame-pointer)
-COMPILE = $(CC) $(SOURCE_FLAGS) $(WARNINGS) -fno-math-errno -pthread $(SANITIZE_FLAGS) \
-	-fPIC -fno-semantic-interposition $(CPPFLAGS) $(CFLAGS)
+COMPILE = $(CC) $(SOURCE_FLAGS) $(WARNINGS) -fno-math-errno -fno-trapping-math -pthread \
+	$(SANITIZE_FLAGS) -fPIC -fno-semantic-interposition $(CPPFLAGS) $(CFLAGS)
 LDLIBS += -lfftw3_threads $(shell pkg-config --libs $(LIBRARIES) 2>/dev/null) -ldl -lm
 LINK = $(CC) -pthread $(SANITIZE_FLAGS) $(CFLAGS) $(LDFLAGS) -Wl,--as-needed -o $@ $^ $(LDLIBS)
 objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))

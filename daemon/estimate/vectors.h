@@ -3,21 +3,22 @@
 
 #include <stddef.h>
 
-/* Compiles a function for AVX2 as well, to be chosen when the program loads. The sanitizers cannot
- * run that early, so their builds test the portable code. */
-#if defined(__x86_64__) && !defined(__SANITIZE_ADDRESS__) && !defined(__SANITIZE_THREAD__) &&      \
-    !defined(__clang__)
-#define VECTORISED __attribute__((target_clones("avx2", "default")))
-#else
-#define VECTORISED
-#endif
+#include "common/processor.h"
 
-static inline double dot(const double *a, const double *b, size_t count)
+/* In eight sums, so that an addition need not wait for the one before. */
+INLINED double dot(const double *a, const double *b, size_t count)
 {
-    double sum = 0;
-#pragma omp simd reduction(+ : sum)
-    for (size_t k = 0; k < count; k++)
-        sum += a[k] * b[k];
+    typedef double four __attribute__((vector_size(32), aligned(8), may_alias));
+    four low = {0}, high = {0};
+    size_t whole = count - count % 8;
+    for (size_t k = 0; k < whole; k += 8) {
+        low += *(const four *)(a + k) * *(const four *)(b + k);
+        high += *(const four *)(a + k + 4) * *(const four *)(b + k + 4);
+    }
+    low += high;
+    double sum = (low[0] + low[2]) + (low[1] + low[3]);
+    for (size_t k = 0; k < count % 8; k++)
+        sum += a[whole + k] * b[whole + k];
     return sum;
 }
 

@@ -6,7 +6,7 @@
 #include "common/threads.h"
 #include "daemon/run/threads.h"
 
-/* After a round that overran its interval, rest for this share of it. */
+/* After a round that overran its interval, rest for the excess, but at most this share of it. */
 static const double REST_SHARE = 0.25;
 /* So that the photons that arrive before the run ends do not tip the error back over the goal. */
 static const double PRECISION_MARGIN = 0.99;
@@ -22,7 +22,7 @@ static const double SHARE_ALONE = 0.5;
 enum {
     ASSISTANTS_MAX = 7,
     /* So that counting comes first, and yet one that holds the lock is not left waiting long. */
-    ASSISTANT_NICENESS = 5,
+    NICENESS = 5,
 };
 
 struct selection {
@@ -148,8 +148,6 @@ static void work_on_round(struct round *round)
 static void *assist(void *context)
 {
     struct round *round = context;
-    id_t self = (id_t)gettid();
-    setpriority(PRIO_PROCESS, self, getpriority(PRIO_PROCESS, self) + ASSISTANT_NICENESS);
     station_lock(round->worker->job->station);
     work_on_round(round);
     station_unlock(round->worker->job->station);
@@ -239,14 +237,15 @@ static void keep_pace(struct worker *worker, double start_s, double interval_s)
                           ? fmin(worker->round_s + interval_s, start_s)
                           : start_s;
     bool behind = spent_s > interval_s;
-    worker->rested_s = behind ? now_s + REST_SHARE * spent_s : 0;
+    double rest_s = fmin(REST_SHARE * spent_s, spent_s - interval_s);
+    worker->rested_s = behind ? now_s + rest_s : 0;
     worker->slow_rounds = behind ? worker->slow_rounds + 1 : 0;
     struct notices *warnings = journal_warnings(run_journal(worker->run), OF_RUN);
     if (worker->slow_rounds >= SLOW_ROUNDS_TOLD)
         notices_add(warnings, "estimator-behind",
                     "The estimator publishes about every %.0f ms, not every %.0f. No photon is "
                     "lost. Raise estimator.interval_ms, or use fewer channels or wider bins.",
-                    (1 + REST_SHARE) * spent_s * 1e3, interval_s * 1e3);
+                    (spent_s + rest_s) * 1e3, interval_s * 1e3);
     else if (spent_s < (1 - REST_SHARE) * interval_s)
         notices_remove(warnings, "estimator-behind");
 }
@@ -322,6 +321,8 @@ static void work_while_counting(struct worker *worker)
 
 void *estimator_thread(void *job)
 {
+    id_t self = (id_t)gettid();
+    setpriority(PRIO_PROCESS, self, getpriority(PRIO_PROCESS, self) + NICENESS);
     struct worker worker = {.job = job, .round_s = monotonic_s()};
     struct station *station = worker.job->station;
     worker.run = station_lock(station);

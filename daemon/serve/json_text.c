@@ -1,5 +1,6 @@
 #include "daemon/serve/json_text.h"
 
+#include <endian.h>
 #include <math.h>
 #include <stdbool.h>
 #include <stdint.h>
@@ -10,7 +11,9 @@
 
 enum {
     DIGITS = 15,
-    NUMBER_BYTES_MAX = DIGITS + sizeof "-.e-308,",
+    /* Parts of a number are copied with this fixed length, which needs no call. */
+    PART_BYTES = 16,
+    NUMBER_BYTES_MAX = DIGITS + sizeof "-.e-308," + PART_BYTES,
     POWER_STEP = 16,
 };
 
@@ -29,52 +32,62 @@ static long double times_power_of_ten(long double value, int power)
     return power < 0 ? value / powers[-power] : value * powers[power];
 }
 
-/* Of a positive number. Returns the power of ten of the first. */
+/* The first in the lowest byte. Each step divides all parts at once, by multiplying. */
+static uint64_t eight_digits(uint64_t number)
+{
+    uint64_t fours = number / 10000 | number % 10000 << 32;
+    uint64_t hundreds = fours * 10486 >> 20 & 0x0000007F0000007F;
+    uint64_t twos = hundreds | (fours - 100 * hundreds) << 16;
+    uint64_t tens = twos * 103 >> 10 & 0x000F000F000F000F;
+    return (tens | (twos - 10 * tens) << 8) + 0x3030303030303030;
+}
+
+/* Of a positive number, with a 0 after them. Returns the power of ten of the first. */
 static int find_digits(double value, char digits[DIGITS + 1])
 {
     int power = ilogb(value) * 78913 >> 18; /* times the logarithm of 2, rounded down */
     int64_t whole;
     while ((whole = llrintl(times_power_of_ten(value, DIGITS - 1 - power))) >= (int64_t)1e15)
         power++;
-    /* In three parts, which the processor works on at once. */
-    uint32_t parts[] = {(uint32_t)(whole / 10000000000), (uint32_t)(whole / 100000 % 100000),
-                        (uint32_t)(whole % 100000)};
-#pragma GCC unroll 15
-    for (int i = DIGITS - 1; i >= 0; i--) {
-        digits[i] = (char)('0' + parts[i / 5] % 10);
-        parts[i / 5] /= 10;
-    }
+    /* Sixteen digits, each half of them in the bytes of one word. The first is always 0. */
+    uint64_t halves[] = {eight_digits((uint64_t)whole / 100000000),
+                         eight_digits((uint64_t)whole % 100000000)};
+    halves[0] = htole64(halves[0] >> 8 | halves[1] << 56);
+    halves[1] = htole64(halves[1] >> 8 | (uint64_t)'0' << 56);
+    memcpy(digits, halves, sizeof halves);
     return power;
 }
 
 static char *put(char *at, const char *text, int length)
 {
-    return mempcpy(at, text, (size_t)length);
+    return (char *)memcpy(at, text, PART_BYTES) + length;
 }
+
+#define PUT(at, literal, length) put(at, (const char[PART_BYTES]){literal}, length)
 
 /* As jansson would: like %.15g, but never as an integer, and with a bare exponent. */
 static char *put_number(char *at, double value)
 {
     if (!isfinite(value))
-        return put(at, "null", 4);
-    at = put(at, "-", signbit(value) != 0);
+        return PUT(at, "null", 4);
+    at = PUT(at, "-", signbit(value) != 0);
     if (value == 0)
-        return put(at, "0.0", 3);
-    char digits[DIGITS + 1] = {[DIGITS] = '0'};
+        return PUT(at, "0.0", 3);
+    char digits[DIGITS + PART_BYTES] = {0};
     int power = find_digits(fabs(value), digits), length = DIGITS;
     while (digits[length - 1] == '0')
         length--;
     if (power < -4 || power >= DIGITS) {
-        at = put(put(put(at, digits, 1), ".", length > 1), digits + 1, length - 1);
-        at = put(at, "e-", power < 0 ? 2 : 1);
+        at = put(PUT(put(at, digits, 1), ".", length > 1), digits + 1, length - 1);
+        at = PUT(at, "e-", power < 0 ? 2 : 1);
         for (int unit = 100; unit > 0; unit /= 10)
             if (abs(power) >= unit)
                 *at++ = (char)('0' + abs(power) / unit % 10);
         return at;
     }
     if (power < 0)
-        return put(put(at, "0.000", 1 - power), digits, length);
-    at = put(put(at, digits, power + 1), ".", 1);
+        return put(PUT(at, "0.000", 1 - power), digits, length);
+    at = PUT(put(at, digits, power + 1), ".", 1);
     return put(at, digits + power + 1, length > power + 1 ? length - power - 1 : 1);
 }
 
@@ -84,7 +97,7 @@ json_t *printed_numbers(const double *values, size_t count)
     *at++ = PRINTED;
     *at++ = '[';
     for (size_t i = 0; i < count; i++)
-        at = put_number(put(at, ",", i > 0), values[i]);
+        at = put_number(PUT(at, ",", i > 0), values[i]);
     *at++ = ']';
     json_t *printed = json_stringn_nocheck(text, (size_t)(at - text));
     free(text);

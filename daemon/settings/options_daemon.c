@@ -14,7 +14,7 @@ const struct option_spec daemon_options[] = {
     {"source.use_recorded", "true", FLAG(use_recorded),
      .help = "In `tcspc-analyze` and Python: use the IRF and the settings that a recording "
              "carries, where none are given."},
-    {"ring.size_mib", "64", INTEGER(ring_mib, 1, 16384), .effect = EFFECT_RESTART,
+    {"ring.size_mib", "256", INTEGER(ring_mib, 1, 16384), .effect = EFFECT_RESTART,
      .help = "Buffer between the driver and ingest, in blocks of 256 KiB."},
     {"estimator.interval_ms", "100", INTEGER(estimator.interval_ms, 1, 86400000),
      .help = "Time between results."},

@@ -7,7 +7,9 @@
 #include "tests/bench/records.h"
 
 enum {
-    REPEATS = 5
+    REPEATS = 9,
+    /* More than the last cache holds, so that neither finds the other's records there. */
+    TURN_RECORDS = 12500000 / BLOCK_WORDS * BLOCK_WORDS + BLOCK_WORDS,
 };
 
 static const char *const scan[] = {
@@ -15,26 +17,39 @@ static const char *const scan[] = {
     "sim.period_ns=12.5", "sim.mu=0.6",       "sim.dead_time_ns=0.65",
     "sim.tau_ns=3",       "image.binning=1",  NULL};
 
-/* Returns the time of a second pass. The first plans the cells and faults the memory in. */
-static double count(const struct records *records, const struct stream_info *info,
-                    const struct reading **reading)
+static double feed_s(struct pipeline *pipeline, const struct records *records, size_t from,
+                     size_t to)
 {
-    double start_s = 0;
-    struct pipeline *pipeline = pipeline_create(&records->settings);
-    pipeline_begin(pipeline, info);
-    for (int pass = 0; pass < 2; pass++) {
-        start_s = cpu_s();
-        for (size_t done = 0; done < RECORDS; done += BLOCK_WORDS) {
-            struct block block = block_at(records, done);
-            pipeline_feed(pipeline, &block);
-        }
+    double start_s = cpu_s();
+    for (size_t done = from; done < to && done < RECORDS; done += BLOCK_WORDS) {
+        struct block block = block_at(records, done);
+        pipeline_feed(pipeline, &block);
     }
-    pipeline_end(pipeline);
-    double spent_s = cpu_s() - start_s;
-    reading_free(*reading);
-    *reading = pipeline_read(pipeline, NULL);
-    pipeline_destroy(pipeline);
-    return spent_s;
+    return cpu_s() - start_s;
+}
+
+/* Times a second pass, with the scan and without. The first plans the cells and faults the memory
+ * in. They take turns, as the machine's speed drifts by more than their difference. */
+static const struct reading *count(const struct records *records, double *all_s, double *decays_s)
+{
+    struct stream_info unscanned = records->info;
+    unscanned.scan = (struct scan){0};
+    struct pipeline *all = pipeline_create(&records->settings),
+                    *decays = pipeline_create(&records->settings);
+    pipeline_begin(all, &records->info);
+    pipeline_begin(decays, &unscanned);
+    feed_s(all, records, 0, RECORDS);
+    feed_s(decays, records, 0, RECORDS);
+    *all_s = *decays_s = 0;
+    for (size_t from = 0; from < RECORDS; from += TURN_RECORDS) {
+        *all_s += feed_s(all, records, from, from + TURN_RECORDS);
+        *decays_s += feed_s(decays, records, from, from + TURN_RECORDS);
+    }
+    pipeline_end(all);
+    const struct reading *reading = pipeline_read(all, NULL);
+    pipeline_destroy(all);
+    pipeline_destroy(decays);
+    return reading;
 }
 
 /* Of the whole picture: reading the pixels, the model's tables, and every plane. */
@@ -60,15 +75,14 @@ int main(void)
 {
     memory_keep_spare();
     const struct records *records = simulate_records(scan);
-    struct stream_info unscanned = records->info;
-    unscanned.scan = (struct scan){0};
     const struct reading *reading = NULL;
     double obvious_s[REPEATS], sorting_s[REPEATS], all_s[REPEATS];
     for (size_t i = 0; i < REPEATS; i++) {
         uint64_t photons;
         obvious_s[i] = obvious_loop_s(records, &photons);
-        double whole_decays_s = count(records, &unscanned, &reading);
-        all_s[i] = count(records, &records->info, &reading);
+        double whole_decays_s;
+        reading_free(reading);
+        reading = count(records, &all_s[i], &whole_decays_s);
         sorting_s[i] = all_s[i] - whole_decays_s;
     }
     print_rate("obvious", "scan", obvious_s, REPEATS);

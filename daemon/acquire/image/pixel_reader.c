@@ -39,7 +39,7 @@ static void sum_channels(const struct pixels *pixels, uint32_t row, struct pixel
 }
 
 /* `woken` is how much of each cell lies after a waking in it, on average. */
-static void expose(const struct pixel *pixel, uint64_t pulses, const float *woken, float *exposure)
+INLINED void expose(const struct pixel *pixel, uint64_t pulses, const float *woken, float *exposure)
 {
     int64_t live = (int64_t)pulses - pixel->turns;
     for (size_t cell = 0; cell < PIXEL_CELLS; cell++) {
@@ -57,8 +57,8 @@ static void expose(const struct pixel *pixel, uint64_t pulses, const float *woke
     }
 }
 
-bool pixel_reader_row(struct pixel_reader *reader, uint32_t row, struct pixel_decay *decays,
-                      float *photons)
+VECTORISED bool pixel_reader_row(struct pixel_reader *reader, uint32_t row,
+                                 struct pixel_decay *decays, float *photons)
 {
     struct pixels *pixels = reader->pixels;
     size_t width = pixels->facts.width;

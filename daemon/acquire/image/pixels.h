@@ -2,6 +2,7 @@
  * held for one line or one row, so that an image is read while it is being counted. */
 #pragma once
 
+#include "common/processor.h"
 #include "common/values.h"
 #include "daemon/acquire/image/line.h"
 #include "drivers/scan.h"
@@ -70,6 +71,30 @@ const struct pixels_facts *pixels_facts(const struct pixels *pixels);
 struct pixel_decay {
     float counts[PIXEL_CELLS], exposure[PIXEL_CELLS];
 };
+
+_Static_assert(PIXEL_CELLS == 32, "the cells are four vectors of eight");
+typedef float eight_cells __attribute__((vector_size(32), aligned(4), may_alias));
+
+/* These add in the same order with any vector instructions. */
+INLINED float sum_of_eight(const eight_cells *cells)
+{
+    typedef float four_cells __attribute__((vector_size(16), aligned(4), may_alias));
+    four_cells sum = ((const four_cells *)cells)[0] + ((const four_cells *)cells)[1];
+    return (sum[0] + sum[2]) + (sum[1] + sum[3]);
+}
+
+INLINED float sum_of_cells(const float *values)
+{
+    const eight_cells *v = (const eight_cells *)values, sum = (v[0] + v[1]) + (v[2] + v[3]);
+    return sum_of_eight(&sum);
+}
+
+INLINED float dot_of_cells(const float *one, const float *other)
+{
+    const eight_cells *a = (const eight_cells *)one, *b = (const eight_cells *)other;
+    eight_cells sum = (a[0] * b[0] + a[1] * b[1]) + (a[2] * b[2] + a[3] * b[3]);
+    return sum_of_eight(&sum);
+}
 
 struct pixel_reader {
     struct pixels *pixels;

@@ -77,7 +77,8 @@ VECTORISED static void information_fill(struct scoring *s, size_t count, size_t 
 }
 
 /* The log likelihood's gradient and information, with each group scaled to unit variance. */
-static void linearise(struct scoring *s, const struct problem *problem, const struct model *model)
+VECTORISED static void linearise(struct scoring *s, const struct problem *problem,
+                                 const struct model *model)
 {
     const struct merged *groups = &problem->groups;
     memset(s->jacobian, 0, model->parameter_count * sizeof s->jacobian[0]);

@@ -35,7 +35,7 @@ static float *plane_row(const struct painter *painter, enum plane plane, size_t 
     return painter->picture->values + (plane * painter->height + row) * painter->width;
 }
 
-static void add_decay(struct pixel_decay *restrict sum, const struct pixel_decay *restrict more)
+INLINED void add_decay(struct pixel_decay *restrict sum, const struct pixel_decay *restrict more)
 {
     for (size_t cell = 0; cell < PIXEL_CELLS; cell++) {
         sum->counts[cell] += more->counts[cell];
@@ -105,17 +105,17 @@ static unsigned binning_for(const struct survey_of_rows *survey)
 
 /* Bright pixels give most of a square's photons and suffer most of its pile-up, so each pixel's
  * exposure counts as much as its light. */
-static void weigh_by_light(struct pixel_decay *decay)
+INLINED void weigh_by_light(struct pixel_decay *decay)
 {
-    float light = 0;
-#pragma omp simd reduction(+ : light)
+    float lights[PIXEL_CELLS];
     for (size_t cell = 0; cell < PIXEL_CELLS; cell++)
-        light += decay->counts[cell] / (decay->exposure[cell] + 1);
+        lights[cell] = decay->counts[cell] / (decay->exposure[cell] + 1);
+    float light = sum_of_cells(lights);
     for (size_t cell = 0; cell < PIXEL_CELLS; cell++)
         decay->exposure[cell] *= light;
 }
 
-static bool read_row(struct painter *painter, size_t y)
+VECTORISED static bool read_row(struct painter *painter, size_t y)
 {
     unsigned side = painter->picture->binning;
     struct pixel_decay *decays = painter->rows + y % side * painter->width;
@@ -123,26 +123,18 @@ static bool read_row(struct painter *painter, size_t y)
     if (!pixel_reader_row(&painter->reader, (uint32_t)y, decays,
                           plane_row(painter, PLANE_PHOTONS, y)))
         return false;
-    for (size_t x = 0; x < painter->width; x++) {
-        float used = 0;
-#pragma omp simd reduction(+ : used)
-        for (size_t cell = 0; cell < PIXEL_CELLS; cell++)
-            used += decays[x].counts[cell];
-        painter->used_photons += used;
-    }
+    for (size_t x = 0; x < painter->width; x++)
+        painter->used_photons += sum_of_cells(decays[x].counts);
     for (size_t x = 0; painter->model && x < painter->width; x++) {
-        float flat = 0;
-#pragma omp simd reduction(+ : flat)
-        for (size_t cell = 0; cell < PIXEL_CELLS; cell++)
-            flat += decays[x].exposure[cell] * painter->model->bins[cell];
-        dark[x] = flat * (float)painter->model->dark;
+        dark[x] =
+            dot_of_cells(decays[x].exposure, painter->model->bins) * (float)painter->model->dark;
         if (side > 1)
             weigh_by_light(&decays[x]);
     }
     return true;
 }
 
-static void fit_row(struct painter *painter, size_t y)
+VECTORISED static void fit_row(struct painter *painter, size_t y)
 {
     size_t side = painter->picture->binning, reach = side / 2, width = painter->width;
     memset(painter->columns, 0, width * sizeof *painter->columns);

@@ -21,23 +21,19 @@ struct look {
     float brightness, score, information;
 };
 
-static struct look look_at(const struct model_node *node, const struct sample *sample)
+INLINED struct look look_at(const struct model_node *node, const struct sample *sample)
 {
-    float light = 0, slope = 0, score = 0, information = 0;
-#pragma omp simd reduction(+ : light, slope)
-    for (int cell = 0; cell < PIXEL_CELLS; cell++) {
-        light += sample->exposure[cell] * node->light[cell];
-        slope += sample->exposure[cell] * node->slope[cell];
-    }
-    float brightness = sample->photons / light, common = slope / light;
-#pragma omp simd reduction(+ : score, information)
+    float light = dot_of_cells(sample->exposure, node->light);
+    float brightness = sample->photons / light,
+          common = dot_of_cells(sample->exposure, node->slope) / light;
+    float relative[PIXEL_CELLS], expected_change[PIXEL_CELLS];
     for (int cell = 0; cell < PIXEL_CELLS; cell++) {
         float change = brightness * (node->slope[cell] - common * node->light[cell]);
-        float relative = change / (brightness * node->light[cell] + sample->dark[cell]);
-        score += sample->counts[cell] * relative;
-        information += sample->exposure[cell] * change * relative;
+        relative[cell] = change / (brightness * node->light[cell] + sample->dark[cell]);
+        expected_change[cell] = sample->exposure[cell] * change;
     }
-    return (struct look){brightness, score, information};
+    return (struct look){brightness, dot_of_cells(sample->counts, relative),
+                         dot_of_cells(expected_change, relative)};
 }
 
 struct peak {
@@ -47,7 +43,7 @@ struct peak {
 };
 
 /* Fisher's scoring, kept between the nodes that are known to enclose the peak. */
-static struct peak climb(const struct model_node *nodes, const struct sample *sample, int node)
+INLINED struct peak climb(const struct model_node *nodes, const struct sample *sample, int node)
 {
     int below = -1, above = MODEL_NODES;
     float score_below = 0, score_above = 0;
@@ -71,44 +67,38 @@ static struct peak climb(const struct model_node *nodes, const struct sample *sa
 
 /* That of the node's lifetime, moved by what the counts hold beyond it. So a cell that is not used
  * costs no accuracy, and a mixture still lies inside the semicircle. */
-static void find_phasor(const struct pixel_model *model, const struct sample *sample,
-                        struct peak peak, float node_tau_ns, struct pixel_figures *figures)
+INLINED void find_phasor(const struct pixel_model *model, const struct sample *sample,
+                         struct peak peak, float node_tau_ns, struct pixel_figures *figures)
 {
     const float *light = model->lifetimes[peak.node].light;
     float phase = (float)model->omega_per_ns * node_tau_ns, brightness = peak.look.brightness;
-    float g = brightness / (1 + phase * phase), s = g * phase, total = brightness;
-#pragma omp simd reduction(+ : g, s, total)
+    float g = brightness / (1 + phase * phase), excess[PIXEL_CELLS];
     for (int cell = 0; cell < PIXEL_CELLS; cell++) {
         float exposure = sample->exposure[cell];
         float expected = exposure * (brightness * light[cell] + sample->dark[cell]);
-        float excess = (sample->counts[cell] - expected) / (exposure + (float)(exposure == 0));
-        g += excess * model->cosines[cell];
-        s += excess * model->sines[cell];
-        total += excess;
+        excess[cell] = (sample->counts[cell] - expected) / (exposure + (float)(exposure == 0));
     }
-    figures->g = g / total;
-    figures->s = s / total;
+    float total = brightness + sum_of_cells(excess);
+    figures->g = (g + dot_of_cells(excess, model->cosines)) / total;
+    figures->s = (g * phase + dot_of_cells(excess, model->sines)) / total;
 }
 
-static float within_one(float share)
+INLINED float within_one(float share)
 {
     return share < 0 ? 0 : share > 1 ? 1 : share;
 }
 
-struct pixel_figures pixel_fit(const struct pixel_model *model, const struct pixel_decay *decay,
-                               float dark_photons)
+VECTORISED struct pixel_figures pixel_fit(const struct pixel_model *model,
+                                          const struct pixel_decay *decay, float dark_photons)
 {
     struct pixel_figures figures = {NAN, NAN, NAN, NAN, NAN, NAN};
     struct sample sample;
-    float photons = 0, flat = 0;
-#pragma omp simd reduction(+ : photons, flat)
     for (int cell = 0; cell < PIXEL_CELLS; cell++) {
         sample.counts[cell] = model->used[cell] * decay->counts[cell];
         sample.exposure[cell] = model->used[cell] * decay->exposure[cell];
-        photons += sample.counts[cell];
-        flat += sample.exposure[cell] * model->bins[cell];
     }
-    sample.photons = photons - dark_photons;
+    float flat = dot_of_cells(sample.exposure, model->bins);
+    sample.photons = sum_of_cells(sample.counts) - dark_photons;
     if (!(sample.photons >= PHOTONS_MIN) || sample.photons < SIGNIFICANT * sqrtf(dark_photons))
         return figures;
     for (int cell = 0; cell < PIXEL_CELLS; cell++)
