@@ -26,9 +26,6 @@ enum {
     WEIGHT_ONE = 1 << 12,
 };
 
-/* A wait of this many of its neighbours' mean comes by chance once in 10^5: the light was off. */
-static const float DARK_DOSES = 24;
-
 /* The guard times to choose from. */
 struct age_ladder {
     uint64_t serial; /* 0: there is none. A table of a later ladder replaces one of an earlier */

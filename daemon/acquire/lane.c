@@ -1,7 +1,4 @@
-/* Under light of b photons a pulse, the doses of successive intervals are independent and
- * exponential with mean 1 / b. So (M - 1) over the sum of M other doses is an unbiased weight. The
- * two nearest are left out: each shares a photon with the interval, and so knows of its phase. An
- * interval that is too short to have a dose takes the weight of the next that has one. */
+/* An interval that is too short to have a dose takes the weight of the next that has one. */
 #include "daemon/acquire/lane.h"
 
 #include <assert.h>
@@ -12,9 +9,8 @@
 #include "common/processor.h"
 
 enum {
-    REACH = LANE_SPAN / 2,
     ROOM = LANE_PHOTONS + LANE_VECTOR,
-    DOSE_ROOM = LANE_SPAN + ROOM,
+    DOSE_ROOM = WEIGHT_SPAN + ROOM,
     BELOW_UNITS = 3, /* rounding to cells puts no gap further below the ladder */
     SUM_COPIES = 8,  /* so that an addition need not wait for the one before */
     /* A packed sum has its count in these bits, and its weight above. */
@@ -22,9 +18,6 @@ enum {
     /* Longer intervals outlast any ladder, and are classed as this long. */
     CLASSED_CELLS_MAX = 1 << 30,
 };
-
-/* Caps a weight at 7000 photons a pulse, so that a batch cannot fill a packed sum. */
-static const float LEAST_DOSES = 1e-3F;
 
 /* Interval i lies between the photons i and i + 1. */
 struct batch {
@@ -34,7 +27,7 @@ struct batch {
     float squared_shares;
     _Alignas(64) int32_t cell[ROOM], age[ROOM], pulses[ROOM];
     float dose_of_interval[ROOM];
-    float padded_doses[DOSE_ROOM + 2 * REACH];
+    float padded_doses[DOSE_ROOM + 2 * WEIGHT_REACH];
     float weight[DOSE_ROOM];
     uint8_t channel[DOSE_ROOM];
 };
@@ -192,36 +185,13 @@ INLINED void measure(const struct lane *restrict lane, struct batch *restrict ba
     batch->lowest = lowest;
 }
 
-/* Beyond either end, a span wraps round to the nearest values that it does not hold yet. */
-static void pad(float *values, size_t count)
-{
-    assert(count >= LANE_SPAN);
-    memcpy(values - REACH, values + LANE_SPAN - REACH, REACH * sizeof *values);
-    memcpy(values + count, values + count - LANE_SPAN, REACH * sizeof *values);
-}
-
-INLINED float sum_of_neighbours(const float *value)
-{
-    float sum = 0;
-#pragma GCC unroll 8
-    for (int step = 2; step <= REACH; step++)
-        sum += value[-step] + value[step];
-    return sum;
-}
-
 INLINED void weigh(struct batch *batch)
 {
-    float *doses = batch->padded_doses + REACH, shares[DOSE_ROOM], squared_shares = 0;
+    float *doses = batch->padded_doses + WEIGHT_REACH, shares[DOSE_ROOM], squared_shares = 0;
     size_t count = batch->doses;
-    memset(doses + count + REACH, 0, LANE_VECTOR * sizeof *doses);
-    pad(doses, count);
-#pragma omp simd
-    for (size_t i = 0; i < whole_vectors(count); i++) {
-        float others = sum_of_neighbours(doses + i) + LEAST_DOSES;
-        float mean = others * (1.0F / (NEIGHBOURS - 1));
-        shares[i] = doses[i] / (doses[i] + others);
-        batch->weight[i] = WEIGHT_ONE / (doses[i] > DARK_DOSES * mean ? doses[i] : mean);
-    }
+    memset(doses + count + WEIGHT_REACH, 0, LANE_VECTOR * sizeof *doses);
+    pad_for_neighbours(doses, count);
+    weigh_doses(doses, whole_vectors(count), WEIGHT_ONE, batch->weight, shares);
     batch->weight[count] = batch->weight[count - 1];
 #pragma omp simd reduction(+ : squared_shares)
     for (size_t i = batch->first_dose; i < batch->end_dose; i++)
@@ -311,7 +281,7 @@ INLINED void enter(struct lane *lane, const struct batch *batch, struct kernels 
         table->own_ends[(size_t)batch->age[i] * ladder->cells + (size_t)batch->cell[i + 1]] +=
             channel_of(lane, i + 1) == channel;
 
-    const float *doses = batch->padded_doses + REACH;
+    const float *doses = batch->padded_doses + WEIGHT_REACH;
     float weights = 0, plain = 0, weighted = 0;
 #pragma omp simd reduction(+ : weights, plain, weighted)
     for (size_t i = batch->first_dose; i < batch->end_dose; i++) {
@@ -340,10 +310,11 @@ static void enter_shared(struct lane *lane, struct batch *batch, size_t measured
     }
     for (; channels; channels &= channels - 1) {
         unsigned channel = (unsigned)__builtin_ctzll(channels);
-        float padded[DOSE_ROOM + 2 * REACH] = {0}, *own = padded + REACH, weight[DOSE_ROOM] = {0};
+        float padded[DOSE_ROOM + 2 * WEIGHT_REACH] = {0}, *own = padded + WEIGHT_REACH,
+                                     weight[DOSE_ROOM] = {0};
         for (size_t i = 0; i < batch->doses; i++)
             own[i] = batch->channel[i] == channel ? 1 : 0;
-        pad(own, batch->doses);
+        pad_for_neighbours(own, batch->doses);
         for (size_t i = 0; i < batch->doses; i++)
             weight[i] = batch->weight[i] * sum_of_neighbours(own + i) / NEIGHBOURS;
         weight[batch->doses] = weight[batch->doses - 1];
@@ -356,7 +327,7 @@ static void enter_shared(struct lane *lane, struct batch *batch, size_t measured
 static void choose_intervals(const struct lane *lane, struct batch *batch, bool all)
 {
     size_t count = batch->intervals, end = batch->doses;
-    while (!all && count > batch->intervals / 2 && end + REACH > batch->doses)
+    while (!all && count > batch->intervals / 2 && end + WEIGHT_REACH > batch->doses)
         end -= batch->age[--count] >= (int32_t)lane->plan.least_dosed;
     batch->first_dose = lane->remembered;
     batch->end_dose = end;
@@ -365,9 +336,9 @@ static void choose_intervals(const struct lane *lane, struct batch *batch, bool 
 
 static void remember(struct lane *lane, const struct batch *batch)
 {
-    lane->remembered = batch->end_dose < LANE_SPAN ? batch->end_dose : LANE_SPAN;
+    lane->remembered = batch->end_dose < WEIGHT_SPAN ? batch->end_dose : WEIGHT_SPAN;
     size_t first = batch->end_dose - lane->remembered;
-    memcpy(lane->past_doses, batch->padded_doses + REACH + first,
+    memcpy(lane->past_doses, batch->padded_doses + WEIGHT_REACH + first,
            lane->remembered * sizeof *lane->past_doses);
     if (lane->plan.ladder.shared)
         memcpy(lane->past_channels, batch->channel + first, lane->remembered);
@@ -383,11 +354,11 @@ INLINED size_t count_batch(struct lane *lane, bool all, struct kernels kernels, 
     struct batch batch;
     size_t measured = batch.intervals = (lane->held < LANE_PHOTONS ? lane->held : LANE_PHOTONS) - 1;
     measure(lane, &batch);
-    float *doses = batch.padded_doses + REACH;
+    float *doses = batch.padded_doses + WEIGHT_REACH;
     memcpy(doses, lane->past_doses, sizeof lane->past_doses);
     batch.doses = lane->remembered + kernels.pick(&batch, (int32_t)lane->plan.least_dosed,
                                                   batch.dose_of_interval, doses + lane->remembered);
-    if (batch.doses < LANE_SPAN)
+    if (batch.doses < WEIGHT_SPAN)
         return 0;
     choose_intervals(lane, &batch, all);
     weigh(&batch);

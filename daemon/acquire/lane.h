@@ -4,12 +4,11 @@
 
 #include "common/values.h"
 #include "daemon/acquire/tally.h"
+#include "daemon/acquire/weights.h"
 
 enum {
     LANE_PHOTONS = 512,
     LANE_VECTOR = 16, /* so many more may be written beyond those */
-    /* An interval, the two that touch it, and its neighbours. */
-    LANE_SPAN = NEIGHBOURS + 3,
     LANE_BIN_BITS = 15,
 };
 
@@ -21,8 +20,8 @@ struct lane {
     struct interval_plan plan;
     /* The latest doses that were counted, and the channels whose photons ended them. */
     size_t remembered;
-    float past_doses[LANE_SPAN];
-    uint8_t past_channels[LANE_SPAN];
+    float past_doses[WEIGHT_SPAN];
+    uint8_t past_channels[WEIGHT_SPAN];
     /* Since the owner last cleared them: intervals that have passed, those of them well below the
      * ladder, and those with a dose. */
     uint64_t intervals, lowest;

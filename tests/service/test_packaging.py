@@ -101,9 +101,10 @@ def test_the_package_has_udev_apply_its_rules(tmp_path):
     for program in "systemctl", "udevadm":
         (tmp_path / program).write_text(f'#!/bin/sh\necho {program} "$@"\n')
         (tmp_path / program).chmod(0o755)
-    calls = output("/bin/sh", ROOT / "tools/packaging/debian/tcspcd.postinst", "configure",
-                   env={"PATH": str(tmp_path)})
-    assert 0 < calls.index("udevadm control --reload") < calls.index("idVendor=0e0d")
+    script = (ROOT / "tools/packaging/debian/tcspcd.postinst").read_text()
+    calls = output("/bin/sh", "-c", script.replace("#DEBHELPER#", "echo the group is made"),
+                   "postinst", "configure", env={"PATH": str(tmp_path)})
+    assert calls.index("group") < calls.index("control --reload") < calls.index("idVendor=0e0d")
 
 
 @pytest.mark.parametrize("line, wanted", [

@@ -72,9 +72,7 @@ void weighting_mix(const struct weighting *weighting, const double *plain, doubl
     for (size_t k = 0; k < cells; k++) {
         double signal =
             (weighted[k] - weighting->dark_share * plain[k]) / (1 - weighting->dark_share);
-        signal = signal > 0 ? signal : 0;
-        if (weighting->sharpening > 0 && plain[k] > 0)
-            signal *= powf((float)(signal / plain[k]), (float)weighting->sharpening);
+        signal = sharpened(signal > 0 ? signal : 0, plain[k], weighting->sharpening);
         weighted[k] = signal + weighting->dark_shares[k] * (plain[k] - signal);
     }
 }

@@ -28,6 +28,13 @@ struct weighting {
     double sharpening, blur;
 };
 
+static inline double sharpened(double weighted, double plain, double sharpening)
+{
+    return sharpening > 0 && weighted > 0 && plain > 0
+               ? weighted * powf((float)(weighted / plain), (float)sharpening)
+               : weighted;
+}
+
 /* Turns the weights on, for that table. */
 void weighting_find(struct weighting *weighting, const struct interval_table *table,
                     const struct blindness *blindness);

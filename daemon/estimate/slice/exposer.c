@@ -4,16 +4,13 @@
 #include <float.h>
 #include <string.h>
 
+#include "daemon/acquire/weights.h"
+
 enum {
     BINS_MAX = 1 << 15, /* of any T3 record */
     BATCH = 512,
-    /* As in a run, an interval is weighed by its neighbours, but not the two that touch it. */
-    REACH = NEIGHBOURS / 2 + 1,
-    SPAN = 2 * REACH + 1,
 };
 
-/* Of a pulse's light, so that no weight is endless. */
-static const float LEAST_DOSE = 1e-4F;
 /* A bin that uses up less of its live pulses has their plain mean as its exposure, to 10^-4. */
 static const double BUSY_SHARE = 0.03;
 
@@ -52,7 +49,7 @@ struct exposer {
     uint32_t last_bin;
     size_t held;
     struct interval intervals[BATCH];
-    float doses[REACH + BATCH + REACH];
+    float doses[WEIGHT_REACH + BATCH + WEIGHT_REACH];
     float weight; /* the latest */
 
     size_t bins_used;
@@ -94,32 +91,26 @@ static void add_sums(struct sums *sums, double value, double weight)
 }
 
 /* Too few to have neighbours keep the latest weight. */
-static void weigh(struct exposer *exposer, float *weights)
+VECTORISED static void weigh(struct exposer *exposer, float *weights)
 {
     size_t count = exposer->held;
-    float *doses = exposer->doses + REACH;
+    float *doses = exposer->doses + WEIGHT_REACH;
     for (size_t i = 0; i < count; i++)
         doses[i] = doses[i] > 0 ? doses[i] : 0;
-    if (count < SPAN) {
+    if (count < WEIGHT_SPAN) {
         for (size_t i = 0; i < count; i++)
             weights[i] = exposer->weight * doses[i] > DARK_DOSES ? 1 / doses[i] : exposer->weight;
         return;
     }
-    memcpy(doses - REACH, doses + SPAN - REACH, REACH * sizeof *doses);
-    memcpy(doses + count, doses + count - SPAN, REACH * sizeof *doses);
-    float all_weights = 0, all_doses = 0, weighted_doses = 0, squared_shares = 0;
+    float shares[BATCH], all_weights = 0, all_doses = 0, weighted_doses = 0, squared_shares = 0;
+    pad_for_neighbours(doses, count);
+    weigh_doses(doses, count, 1, weights, shares);
 #pragma omp simd reduction(+ : all_weights, all_doses, weighted_doses, squared_shares)
     for (size_t i = 0; i < count; i++) {
-        const float *dose = doses + i;
-        float others = LEAST_DOSE;
-        for (int step = 2; step <= REACH; step++)
-            others += dose[-step] + dose[step];
-        float mean = others * (1.0F / (NEIGHBOURS - 1)), share = *dose / (*dose + others);
-        weights[i] = 1 / (*dose > DARK_DOSES * mean ? *dose : mean);
         all_weights += weights[i];
-        all_doses += *dose;
-        weighted_doses += weights[i] * *dose;
-        squared_shares += share * share;
+        all_doses += doses[i];
+        weighted_doses += weights[i] * doses[i];
+        squared_shares += shares[i] * shares[i];
     }
     exposer->weight = weights[count - 1];
     exposer->dosed.plain += (double)count;
@@ -214,9 +205,9 @@ static void take_photons(struct exposer *exposer, double *const *counts)
         int64_t pulses = photon->pulse - last_pulse, live_pulses = pulses - wake->pulses;
         uint32_t used = unguarded | (live_pulses + (bin >= wake->bin) > 0);
         unused_pulses += pulses;
-        exposer->doses[REACH + held] = (float)live_pulses +
-                                       exposer->wakes[bin].light_before_photon -
-                                       wake->light_before_waking;
+        exposer->doses[WEIGHT_REACH + held] = (float)live_pulses +
+                                              exposer->wakes[bin].light_before_photon -
+                                              wake->light_before_waking;
         exposer->intervals[held] = (struct interval){(float)live_pulses, (float)unused_pulses,
                                                      (uint16_t)last_bin, (uint16_t)bin};
         counts[photon->channel][bin] += used & (bin == photon->bin);
@@ -295,8 +286,7 @@ static void sharpen(struct exposers *exposers, const struct exposer *exposer, do
     double *plain = buffer_reserve(&exposers->blinding_storage, bins);
     expose_intervals(exposer, false, pulses, bins, plain);
     for (size_t k = 0; k < bins; k++)
-        if (weighted[k] > 0 && plain[k] > 0)
-            weighted[k] *= powf((float)(weighted[k] / plain[k]), (float)sharpening);
+        weighted[k] = sharpened(weighted[k], plain[k], sharpening);
 }
 
 static struct paralysed expose_paralysable(struct exposers *exposers, const struct exposer *exposer,
