@@ -1,6 +1,6 @@
 # `make` builds into build/ and installs nothing. Each tools/*/rules.mk and tests/*/rules.mk adds
 # its own programs and targets.
-VERSION := 0.1.0
+VERSION := 0.2.0
 BUILD ?= build
 SANITIZE ?=
 CFLAGS ?= -O3 -g
