@@ -1,6 +1,7 @@
 """Files that earlier releases wrote from the simulator. Never rewrite them: add a folder."""
 import json
 import shutil
+import zlib
 from pathlib import Path
 
 import pytest
@@ -55,3 +56,20 @@ def test_an_archive_opens_whole(folder, start_daemon, tmp_path):
             assert then.items() <= channel.items()
             counts = daemon.ok("histogram", run=row["run"], channel=then["channel"])["counts"]
             assert sum(counts) == then["photons"]
+
+
+def test_a_scan_opens_with_its_image_and_slices(folder, start_daemon, tmp_path):
+    if not (folder / "scan.json").exists():
+        pytest.skip("this version had no images")
+    then = json.loads((folder / "scan.json").read_text())
+    shutil.copy(folder / "scan.sqlite", tmp_path)
+    daemon = start_daemon({"archive.path": "scan.sqlite"})
+    slices = daemon.ok("slices", run=1)["slices"]
+    assert [[each["photons"], each["mean_ns"]] for each in slices] == then["slices"]
+    daemon.socket.send_json({"cmd": "image", "run": 1})
+    reply, planes = daemon.socket.recv_multipart()
+    image = json.loads(reply)
+    assert then["image"].items() <= image.items() and zlib.crc32(planes) == then["planes_crc32"]
+    assert image["region"]["result"]["photons"] == then["region_photons"]
+    replayed = analyze(folder / "scan.ptu")["channels"][0]["image"]
+    assert all(replayed[key] == image[key] for key in ("width", "height", "frames", "photons"))
