@@ -37,9 +37,9 @@ struct snapshot {
     double period_ns;  /* 0: unknown */
     uint64_t pulses;   /* laser pulses observed; 0: the data carry no pulse count */
     double duration_s; /* 0: unknown */
-    /* The pulses are those that a ready-made histogram states, and then this may be known. */
-    bool stated_pulses;
+    /* The first may be known if the pulses are those that a ready-made histogram states. */
     double usual_dead_time_ns;
+    bool stated_pulses;
     bool shared_dead_time;
     bool for_slices;    /* each finds its own lifetime, so a varying one does no harm */
     bool from_arrivals; /* real-valued times on a fine grid: no converter, background or delay */
