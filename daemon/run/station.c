@@ -1,12 +1,12 @@
 #include "daemon/run/station.h"
 
-#include <sched.h>
 #include <sys/eventfd.h>
 #include <unistd.h>
 
 #include "common/clock.h"
 #include "common/memory.h"
 #include "common/threads.h"
+#include "common/turnstile.h"
 
 /* Only a replay at full speed waits for the disk, and not for ever. */
 static const double DISK_PATIENCE_S = 2;
@@ -16,11 +16,11 @@ static const double LONGEST_FIT_S = 3600;
 struct station {
     struct feeder feeder;
     int wake_fd;
-    pthread_mutex_t lock;
+    struct turnstile lock;
+    pthread_mutex_t sleepers; /* for `changed`, so that a sleeper comes back by the turnstile */
     pthread_cond_t changed;
     struct run *run;
     _Atomic uint64_t changes;
-    atomic_int lock_waiters;
     atomic_bool patient;
 
     pthread_t threads[STAGES];
@@ -35,7 +35,8 @@ struct station *station_create(struct setup_change *initial)
     size_t ring_bytes = (size_t)initial->settings.ring_mib << 20;
     feeder_init(&station->feeder, ring_create(ring_bytes / (BLOCK_WORDS * sizeof(uint32_t))));
     station->wake_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
-    pthread_mutex_init(&station->lock, NULL);
+    turnstile_init(&station->lock);
+    pthread_mutex_init(&station->sleepers, NULL);
     condition_init(&station->changed);
     station->run = run_create(initial, station->wake_fd);
     return station;
@@ -45,7 +46,8 @@ void station_destroy(struct station *station)
 {
     run_destroy(station->run);
     pthread_cond_destroy(&station->changed);
-    pthread_mutex_destroy(&station->lock);
+    pthread_mutex_destroy(&station->sleepers);
+    turnstile_destroy(&station->lock);
     close(station->wake_fd);
     ring_destroy(station->feeder.ring);
     feeder_free(&station->feeder);
@@ -54,9 +56,7 @@ void station_destroy(struct station *station)
 
 struct run *station_lock(struct station *station)
 {
-    station->lock_waiters++;
-    pthread_mutex_lock(&station->lock);
-    station->lock_waiters--;
+    turnstile_enter(&station->lock);
     return station->run;
 }
 
@@ -66,21 +66,27 @@ static void wake_others(struct station *station)
     if (changes == station->changes)
         return;
     station->changes = changes;
+    pthread_mutex_lock(&station->sleepers);
     pthread_cond_broadcast(&station->changed);
+    pthread_mutex_unlock(&station->sleepers);
     eventfd_write(station->wake_fd, 1);
 }
 
 void station_unlock(struct station *station)
 {
     wake_others(station);
-    pthread_mutex_unlock(&station->lock);
+    turnstile_leave(&station->lock);
 }
 
 bool station_wait(struct station *station, double deadline_s)
 {
     wake_others(station);
-    condition_wait_until(&station->changed, &station->lock,
+    pthread_mutex_lock(&station->sleepers);
+    turnstile_leave(&station->lock);
+    condition_wait_until(&station->changed, &station->sleepers,
                          fmin(deadline_s, monotonic_s() + STATION_NAP_S));
+    pthread_mutex_unlock(&station->sleepers);
+    turnstile_enter(&station->lock);
     return monotonic_s() < deadline_s;
 }
 
@@ -155,10 +161,8 @@ void *ingest_thread(void *context)
         const struct slot *slot = ring_peek(station->feeder.ring, STATION_NAP_S);
         if (!slot)
             continue;
-        /* A mutex is not fair: at full speed this thread would take it back at once, for ever. */
-        if (station->lock_waiters > 0)
-            sched_yield();
-        struct run *run = station_lock(station);
+        turnstile_enter_after_another(&station->lock);
+        struct run *run = station->run;
         double deadline_s = monotonic_s() + DISK_PATIENCE_S;
         for (struct recorder *recorder; station->patient && monotonic_s() < deadline_s &&
                                         (recorder = recording_active(run_recording(run))) &&

@@ -12,7 +12,8 @@ PARTS: dict[str, Callable[[Path, Path, Verdict], None]] = {
     "ingest": kernels.ingest, "estimator": kernels.estimator, "file": whole.file,
     "full-rate": whole.full_rate, "many": whole.many, "wide": whole.wide, "dim": whole.dim,
     "archive": archive.listing, "slices": slices.live, "pixels": images.kernels,
-    "images": images.live, "files": offline.files, "tenfold": offline.tenfold}
+    "images": images.live, "saturated": images.saturated,
+    "files": offline.files, "tenfold": offline.tenfold}
 
 
 def main() -> int:

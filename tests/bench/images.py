@@ -42,6 +42,23 @@ def watch(daemon: Daemon, duration_s: float) -> tuple[int, float]:
     return images, most_mib
 
 
+def saturated(build: Path, directory: Path, verdict: Verdict, duration_s: float = 10) -> None:
+    print(f"{duration_s} s of a scan at full speed, so that counting never pauses")
+    sim: Settings = {**SCAN, "sim.scan_width": 128, "sim.channels": 2, "sim.duration_s": 1}
+    with recording(build, directory, sim) as path, running(build, directory, {
+            "source.driver": "file", "source.path": path, "source.loop": "true",
+            "source.speed": "max"}) as daemon:
+        images, _ = watch(daemon, duration_s)
+        waits_ms = []
+        for _ in range(100):
+            time.sleep(0.02)
+            start_s = time.monotonic()
+            daemon.request("status")
+            waits_ms.append(1e3 * (time.monotonic() - start_s))
+    verdict.check("images of a channel", images, 5 * duration_s - EDGE_IMAGES, math.inf)
+    verdict.check("the slowest of 100 replies to `status`, ms", max(waits_ms), 0, 100)
+
+
 def live(build: Path, directory: Path, verdict: Verdict, duration_s: float = 20) -> None:
     for side, channels, wanted in (256, 2, 5), (512, 2, 2), (512, 1, 2):
         print(f"{duration_s} s in real time: {side} x {side} pixels, channels: {channels}")
