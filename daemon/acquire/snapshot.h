@@ -43,6 +43,8 @@ struct snapshot {
     bool shared_dead_time;
     bool for_slices;    /* each finds its own lifetime, so a varying one does no harm */
     bool from_arrivals; /* real-valued times on a fine grid: no converter, background or delay */
+    bool borrows_intervals;
+    bool unwatched_past; /* some photons are from a checkpoint that knew nothing of intervals */
 
     /* From a sample of the stream; all zero for a ready-made histogram. With a shared dead time,
      * `gaps` are those between photons of any channels. They cover the run, not just the window. */
@@ -52,10 +54,8 @@ struct snapshot {
 
     /* Of the photons that were followed, which may be all, a sample or none. */
     struct interval_table intervals;
-    bool borrows_intervals;
     /* What the whole run tells a window: its intervals, and the least class that they ask for. */
     uint64_t run_intervals, run_guard;
-    bool unwatched_past; /* some photons are from a checkpoint that knew nothing of intervals */
 
     /* The run or window in consecutive slices, oldest first. The last may be short. */
     size_t slice_count;
