@@ -28,7 +28,8 @@ def discard_recording(daemon: Daemon) -> None:
 
 
 def overrun_ring(daemon: Daemon) -> None:
-    lost = daemon.request("status")["lost_records"]
+    # Just after `start`, a halted ingest keeps the source from opening, and nothing overruns.
+    lost = daemon.wait_status(lambda status: status["records"] > 0)["lost_records"]
     stall_thread(daemon.process.pid, "ingest", lambda: time.sleep(1.5))
     daemon.wait_status(lambda status: status["lost_records"] > lost)
 
