@@ -194,12 +194,17 @@ static size_t used_copies(const struct bin_counter *counter)
     return counter->records == 0 ? 0 : counter->copies_used ? COPIES : 1;
 }
 
+/* By whole lines, so that no addition waits for the last. Past `bins`, a row holds zeros. */
 static uint32_t row_photons(const uint32_t *row, size_t bins)
 {
-    uint32_t photons = 0;
-#pragma GCC unroll 4
-    for (size_t bin = 0; bin < bins; bin++)
-        photons += row[bin];
+    uint32_t columns[LINE_WORDS] = {0}, photons = 0;
+    for (size_t bin = 0; bin < bins; bin += LINE_WORDS) {
+#pragma GCC unroll 16
+        for (size_t j = 0; j < LINE_WORDS; j++)
+            columns[j] += row[bin + j];
+    }
+    for (size_t j = 0; j < LINE_WORDS; j++)
+        photons += columns[j];
     return photons;
 }
 
