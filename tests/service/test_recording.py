@@ -122,11 +122,13 @@ def test_a_name_neither_leaves_the_folder_nor_replaces_a_file(start_daemon, tmp_
 
 def test_a_full_disk_ends_only_the_recording(start_daemon, tmp_path):
     (tmp_path / "out").mkdir()
-    small_disk = ["unshare", "-Urm", "sh", "-c", 'mount -t tmpfs -o size=300k x out && exec "$@"',
-                  "sh"]
+    (tmp_path / "state").mkdir()
+    # One each, or a checkpoint's draft may take the recording's room. The second holds only one.
+    mounts = "mount -t tmpfs -o size=200k x out && mount -t tmpfs -o size=128k x state"
+    small_disk = ["unshare", "-Urm", "sh", "-c", mounts + ' && exec "$@"', "sh"]
     if subprocess.run([*small_disk, "true"], cwd=tmp_path, capture_output=True).returncode:
         pytest.skip("no private mount namespace for a small disk")
-    daemon = start_daemon({**DIM, "record.dir": "out", "state.dir": "out",
+    daemon = start_daemon({**DIM, "record.dir": "out", "state.dir": "state",
                            "state.checkpoint_s": 0.05}, prefix=small_disk)
     events = daemon.subscribe("event")
     daemon.ok("record", name="a")
