@@ -121,6 +121,12 @@ class Daemon:
         assert reply["ok"], reply
         return reply
 
+    def image(self, **arguments):
+        """The reply, and the bytes of its planes."""
+        self.socket.send_json({"cmd": "image", **arguments})
+        text, data = self.socket.recv_multipart()
+        return json.loads(text), data
+
     def status(self):
         return self.ok("status")
 

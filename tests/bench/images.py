@@ -8,7 +8,7 @@ import zmq
 from soak.daemon import Daemon, resident_mib
 from soak.verdict import Verdict
 from .kernels import figures
-from .whole import Settings, cpu_s, recording, running
+from .whole import Settings, cpu_s, looping, recording, running
 
 SCAN: Settings = {"sim.pixel_s": 3e-6, "sim.period_ns": 12.5, "sim.tau_ns": 3, "sim.mu": 0.8,
                   "sim.dead_time_ns": 0.65}
@@ -46,8 +46,7 @@ def saturated(build: Path, directory: Path, verdict: Verdict, duration_s: float 
     print(f"{duration_s} s of a scan at full speed, so that counting never pauses")
     sim: Settings = {**SCAN, "sim.scan_width": 128, "sim.channels": 2, "sim.duration_s": 1}
     with recording(build, directory, sim) as path, running(build, directory, {
-            "source.driver": "file", "source.path": path, "source.loop": "true",
-            "source.speed": "max"}) as daemon:
+            **looping(path), "source.speed": "max"}) as daemon:
         images, _ = watch(daemon, duration_s)
         waits_ms = []
         for _ in range(100):
@@ -65,8 +64,8 @@ def live(build: Path, directory: Path, verdict: Verdict, duration_s: float = 20)
         frame_s = (side + 1) * (side + 1 + side // 8) * 3e-6
         sim: Settings = {**SCAN, "sim.scan_width": side, "sim.channels": channels,
                          "sim.duration_s": frame_s * math.ceil(2 / frame_s)}
-        with recording(build, directory, sim) as path, running(build, directory, {
-                "source.driver": "file", "source.path": path, "source.loop": "true"}) as daemon:
+        with recording(build, directory, sim) as path, running(
+                build, directory, looping(path)) as daemon:
             images, most_mib = watch(daemon, duration_s)
             status, spent_s = daemon.request("status"), cpu_s(daemon.process.pid)
         verdict.check("million records a second", status["records"] / status["duration_s"] / 1e6,

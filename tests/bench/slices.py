@@ -8,7 +8,7 @@ import zmq
 
 from soak.daemon import resident_mib
 from soak.verdict import Verdict
-from .whole import BINS_4096, Settings, cpu_s, recording, running
+from .whole import BINS_4096, Settings, cpu_s, looping, recording, running
 
 DURATION_S = 10
 BRIGHT: Settings = {**BINS_4096, "sim.channels": 2, "sim.mu": 0.25, "sim.detector": "spad-a",
@@ -18,8 +18,7 @@ BRIGHT: Settings = {**BINS_4096, "sim.channels": 2, "sim.mu": 0.25, "sim.detecto
 def live(build: Path, directory: Path, verdict: Verdict) -> None:
     print(f"{DURATION_S} s in real time: slices of 1 ms on 2 channels of 4096 bins, with a guard")
     with recording(build, directory, BRIGHT) as path, running(build, directory, {
-            "source.driver": "file", "source.path": path, "source.loop": "true",
-            "slice.every_s": 1e-3}) as daemon:
+            **looping(path), "slice.every_s": 1e-3}) as daemon:
         socket = daemon.context.socket(zmq.SUB)
         socket.setsockopt(zmq.SUBSCRIBE, b"")
         socket.connect(daemon.publish)

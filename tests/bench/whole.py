@@ -49,6 +49,10 @@ def recording(build: Path, directory: Path, sim: Settings) -> Iterator[Path]:
     (directory / "bench.ptu").unlink()
 
 
+def looping(path: Path) -> Settings:
+    return {"source.driver": "file", "source.path": path, "source.loop": "true"}
+
+
 def cpu_s(pid: int) -> float:
     fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
@@ -123,8 +127,7 @@ def come_to_rest(daemon: Daemon) -> None:
 def watch_replay(build: Path, directory: Path, sim: Settings, duration_s: float,
                  verdict: Verdict, from_rest: bool = False) -> Watch:
     with recording(build, directory, sim) as path:
-        settings: Settings = {"source.driver": "file", "source.path": path, "source.loop": "true"}
-        with running(build, directory, settings) as daemon:
+        with running(build, directory, looping(path)) as daemon:
             if from_rest:
                 come_to_rest(daemon)
             watch = Watch(daemon, duration_s)

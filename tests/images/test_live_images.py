@@ -1,5 +1,4 @@
 """The daemon's images: live, by command, from the archive and from a recording."""
-import json
 
 import numpy as np
 import pytest
@@ -19,9 +18,8 @@ def planes_of(message, data):
 
 
 def ask_image(daemon, **arguments):
-    daemon.socket.send_json({"cmd": "image", **arguments})
-    text, data = daemon.socket.recv_multipart()
-    return (message := json.loads(text)), planes_of(message, data)
+    message, data = daemon.image(**arguments)
+    return message, planes_of(message, data)
 
 
 def test_live_archived_and_recorded_images_are_one(start_daemon, tmp_path):

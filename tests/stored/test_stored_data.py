@@ -66,9 +66,7 @@ def test_a_scan_opens_with_its_image_and_slices(folder, start_daemon, tmp_path):
     daemon = start_daemon({"archive.path": "scan.sqlite"})
     slices = daemon.ok("slices", run=1)["slices"]
     assert [[each["photons"], each["mean_ns"]] for each in slices] == then["slices"]
-    daemon.socket.send_json({"cmd": "image", "run": 1})
-    reply, planes = daemon.socket.recv_multipart()
-    image = json.loads(reply)
+    image, planes = daemon.image(run=1)
     assert then["image"].items() <= image.items() and zlib.crc32(planes) == then["planes_crc32"]
     assert image["region"]["result"]["photons"] == then["region_photons"]
     replayed = analyze(folder / "scan.ptu")["channels"][0]["image"]
