@@ -37,14 +37,14 @@ struct snapshot {
     double period_ns;  /* 0: unknown */
     uint64_t pulses;   /* laser pulses observed; 0: the data carry no pulse count */
     double duration_s; /* 0: unknown */
-    /* The first may be known if the pulses are those that a ready-made histogram states. */
-    double usual_dead_time_ns;
-    bool stated_pulses;
+
+    double usual_dead_time_ns; /* may be known with `stated_pulses` */
+    bool stated_pulses;        /* they are those that a ready-made histogram states */
     bool shared_dead_time;
     bool for_slices;    /* each finds its own lifetime, so a varying one does no harm */
     bool from_arrivals; /* real-valued times on a fine grid: no converter, background or delay */
-    bool borrows_intervals;
-    bool unwatched_past; /* some photons are from a checkpoint that knew nothing of intervals */
+    bool borrows_intervals; /* so `intervals` is not freed with it */
+    bool unwatched_past;    /* some photons are from a checkpoint that knew nothing of intervals */
 
     /* From a sample of the stream; all zero for a ready-made histogram. With a shared dead time,
      * `gaps` are those between photons of any channels. They cover the run, not just the window. */
